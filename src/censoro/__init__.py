@@ -1,0 +1,1 @@
+"""Bayesian nonparametric survival curves from censored and truncated data."""
