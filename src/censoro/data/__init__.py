@@ -1,0 +1,5 @@
+"""Survival data: one type for every kind of censoring, with entry times and frequencies."""
+
+from censoro.data.survival_data import SurvivalData
+
+__all__ = ["SurvivalData"]

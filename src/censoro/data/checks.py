@@ -1,0 +1,113 @@
+"""Refuse rows that are not a possible observation of a positive lifetime."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from censoro.data.columns import Columns
+from censoro.data.messages import refuse_rows
+from censoro.errors import DataError
+
+
+class Ends(NamedTuple):
+    """Interval ends, shape (rows,), with 0 and inf for open ends.
+
+    `left_source` and `right_source` are the user's columns from which each end came. Errors
+    quote those, so that they speak of `time` and `status` to someone who passed them.
+    """
+
+    left: np.ndarray
+    right: np.ndarray
+    left_source: Columns
+    right_source: Columns
+
+
+def check_rows(ends: Ends, entry: np.ndarray, weights: np.ndarray) -> None:
+    """Raise a `DataError` for the first kind of fault that any row has."""
+    _check_ends(ends)
+    _check_entry(ends, entry)
+    _check_weights(weights)
+
+
+def _check_ends(ends: Ends) -> None:
+    shown = ends.left_source | ends.right_source
+    refuse_rows(
+        (ends.left < 0) | (ends.right < 0),
+        "has a negative time",
+        "have a negative time",
+        shown,
+        "Count times from an origin that comes before every event, and replace any code for "
+        "an unknown time, such as -1 or -999.",
+    )
+    refuse_rows(
+        ends.left > ends.right,
+        "has its ends reversed",
+        "have their ends reversed",
+        shown,
+        "The earlier end comes first, and both count from the same origin. Check whether the "
+        "columns are swapped.",
+    )
+    refuse_rows(
+        ends.right == 0,
+        "has its event at time 0",
+        "have their event at time 0",
+        shown,
+        "Lifetimes are positive. Give an event in the first unit of time as the interval "
+        "(0, 1], or move the origin earlier.",
+    )
+
+
+def _check_entry(ends: Ends, entry: np.ndarray) -> None:
+    shown = {"entry": entry}
+    refuse_rows(
+        ~np.isfinite(entry) | (entry < 0),
+        "has a missing, negative or infinite entry time",
+        "have a missing, negative or infinite entry time",
+        shown,
+        "Use entry 0 for a row that is followed from the origin.",
+    )
+    refuse_rows(
+        ends.right < entry,
+        "leaves before it enters",
+        "leave before they enter",
+        shown | ends.right_source,
+        "Both times count from the same origin.",
+    )
+    refuse_rows(
+        np.isinf(ends.right) & (ends.left < entry),
+        "is right-censored before it enters",
+        "are right-censored before they enter",
+        shown | ends.left_source,
+        "Both times count from the same origin.",
+    )
+    refuse_rows(
+        ends.right == entry,
+        "has its event no later than its entry",
+        "have their event no later than their entry",
+        shown | ends.right_source,
+        "A row is seen only if its event comes after entry, and both times count from the same "
+        "origin. If the tie comes from rounding, move the entry earlier.",
+    )
+
+
+def _check_weights(weights: np.ndarray) -> None:
+    shown = {"weights": weights}
+    refuse_rows(
+        ~np.isfinite(weights) | (weights < 0),
+        "has a missing, negative or infinite weight",
+        "have a missing, negative or infinite weight",
+        shown,
+        "A weight is the number of subjects that the row stands for: 0, 1, 2 and so on.",
+    )
+    refuse_rows(
+        weights != np.floor(weights),
+        "has a fractional weight",
+        "have a fractional weight",
+        shown,
+        "A weight is the whole number of subjects that the row stands for. Sampling weights "
+        "are not frequencies, and would misstate how much data there is.",
+    )
+    if not weights.any():
+        raise DataError(
+            "All weights are 0, so there are no subjects. Give a row a positive weight."
+        )

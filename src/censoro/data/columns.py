@@ -1,0 +1,194 @@
+"""Read the user's columns as float64 vectors of one length, with NaN for a missing cell.
+
+pandas and Polars are never imported here: their columns convert through NumPy's array protocol.
+"""
+
+import datetime
+import decimal
+import enum
+import numbers
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from censoro.data.messages import counted, refuse_rows
+from censoro.errors import DataError
+
+Columns = dict[str, np.ndarray]
+
+
+class _Cell(enum.Enum):
+    NUMBER = enum.auto()
+    MISSING = enum.auto()
+    BOOLEAN = enum.auto()
+    DATE = enum.auto()
+    DURATION = enum.auto()
+    NESTED = enum.auto()
+    TRACED = enum.auto()
+    OTHER = enum.auto()
+
+
+# What a cell of each refused kind is, and what to do about it.
+_REFUSED = {
+    _Cell.DATE: (
+        "a date",
+        "Times are numbers counted from an origin. Subtract the origin and divide by a unit: "
+        "(date - origin) / np.timedelta64(1, 'D'), or in Polars (date - origin).dt.total_days().",
+    ),
+    _Cell.DURATION: (
+        "a timedelta",
+        "Choose a unit and divide by it: duration / np.timedelta64(1, 'D'), or in Polars "
+        "duration.dt.total_days().",
+    ),
+    _Cell.NESTED: ("a sequence", "A column must be one-dimensional, with one number per row."),
+    _Cell.OTHER: (
+        "a value that is not a number",
+        "Convert the column to numbers, with None or NaN where a value is missing.",
+    ),
+    _Cell.BOOLEAN: (
+        "a boolean",
+        "This column holds times. For times with an event indicator, use "
+        "SurvivalData.from_events(time, event).",
+    ),
+}
+
+
+def read_columns(
+    times: Mapping[str, Any], codes: Mapping[str, Any], *, entry: Any, weights: Any
+) -> Columns:
+    """Return fresh vectors of shape (rows,) by name, including "entry" and "weights".
+
+    `codes` and `weights` may hold booleans; `times` and `entry` may not.
+    """
+    given = {**times, **codes}
+    if entry is not None:
+        given["entry"] = entry
+    if weights is not None:
+        given["weights"] = weights
+
+    columns = {
+        name: _read(name, values, booleans=name in codes or name == "weights")
+        for name, values in given.items()
+    }
+    size = _common_length({name: column for name, column in columns.items() if column.ndim})
+    _check_indexes(given)
+    columns["entry"] = np.broadcast_to(columns.get("entry", 0.0), size).copy()
+    columns.setdefault("weights", np.ones(size))
+    return columns
+
+
+def _read(name: str, values: Any, *, booleans: bool) -> np.ndarray:
+    if isinstance(values, jax.core.Tracer):
+        raise _traced(name)
+    # NumPy would turn [1, True] into integers and [1, "a"] into text, hiding the cell at fault.
+    if isinstance(values, list | tuple):
+        return _read_cells(name, values, booleans=booleans)
+
+    array = np.asanyarray(values)
+    if array.ndim == 0 and name == "entry" and _kind(array[()]) is not _Cell.OTHER:
+        return _read(name, array.reshape(1), booleans=booleans).reshape(())
+    if array.ndim != 1:
+        raise DataError(
+            f"{name} must be a one-dimensional column, but {_what(values, array)}. Pass a list, "
+            f"an array or one column of a table, such as table[{name!r}]."
+        )
+    if array.dtype.kind in ("iufb" if booleans else "iuf"):
+        # Adding zero makes a copy, and turns -0.0 into 0.0.
+        return np.asarray(np.ma.filled(array.astype(np.float64), np.nan)) + 0.0
+    return _read_cells(name, list(array), booleans=booleans)
+
+
+def _read_cells(name: str, cells: Sequence[Any], *, booleans: bool) -> np.ndarray:
+    if set(map(type, cells)) <= {int, float, np.float64, type(None)}:
+        return np.array(cells, dtype=np.float64) + 0.0
+
+    kinds = [_kind(cell) for cell in cells]
+    present = set(kinds)
+    if _Cell.TRACED in present:
+        raise _traced(name)
+    for refused, (what, remedy) in _REFUSED.items():
+        if refused in present and not (booleans and refused is _Cell.BOOLEAN):
+            bad = np.array([kind is refused for kind in kinds])
+            refuse_rows(
+                bad, f"has {what} in {name}", f"have {what} in {name}", {name: cells}, remedy
+            )
+    values = [
+        np.nan if kind is _Cell.MISSING else float(cell)
+        for kind, cell in zip(kinds, cells, strict=True)
+    ]
+    return np.array(values) + 0.0
+
+
+def _kind(cell: Any) -> _Cell:
+    pandas = sys.modules.get("pandas")
+    if cell is None or cell is np.ma.masked or (pandas is not None and cell is pandas.NA):
+        return _Cell.MISSING
+    if isinstance(cell, jax.core.Tracer):
+        return _Cell.TRACED
+    if isinstance(cell, np.ndarray | jax.Array):
+        return _Cell.NESTED if cell.ndim else _kind(np.asarray(cell)[()])
+    if isinstance(cell, list | tuple):
+        return _Cell.NESTED
+    # Booleans and NumPy's timedeltas pass for integers, so they come before numbers.
+    if isinstance(cell, bool | np.bool_):
+        return _Cell.BOOLEAN
+    if isinstance(cell, datetime.date | np.datetime64):
+        return _Cell.DATE
+    if isinstance(cell, datetime.timedelta | np.timedelta64):
+        return _Cell.DURATION
+    if isinstance(cell, numbers.Real | decimal.Decimal):
+        return _Cell.NUMBER
+    return _Cell.OTHER
+
+
+def _what(values: Any, array: np.ndarray) -> str:
+    if array.ndim:
+        return f"it has shape {array.shape}"
+    if isinstance(values, str):
+        return f"it is the text {values!r}"
+    return "it is None" if values is None else f"it is a single {type(values).__name__}"
+
+
+def _traced(name: str) -> DataError:
+    return DataError(
+        f"{name} is a traced JAX value, which cannot be checked. Build the SurvivalData outside "
+        "jit, grad, vmap and the model, and pass it in as an argument."
+    )
+
+
+def _common_length(columns: Columns) -> int:
+    lengths = {len(column) for column in columns.values()}
+    if len(lengths) > 1:
+        listing = ", ".join(
+            f"{name} has {counted(len(column), 'row')}" for name, column in columns.items()
+        )
+        raise DataError(f"The columns differ in length: {listing}. Give each one value per row.")
+    if lengths == {0}:
+        raise DataError("The data have no rows. Give at least one; a filter may have removed all.")
+    return lengths.pop()
+
+
+def _check_indexes(given: Mapping[str, Any]) -> None:
+    """Rows pair by position, which is not what a pandas user means if the labels differ."""
+    pandas = sys.modules.get("pandas")
+    if pandas is None:
+        return
+    indexes = [(name, v.index) for name, v in given.items() if isinstance(v, pandas.Series)]
+    for name, index in indexes[1:]:
+        first_name, first = indexes[0]
+        if index.equals(first):
+            continue
+        # Compared as text, because a missing label is not equal to itself.
+        labels, others = list(first), list(index)
+        differ = [repr(a) != repr(b) for a, b in zip(labels, others, strict=True)]
+        refuse_rows(
+            np.array(differ),
+            f"has different pandas index labels in {first_name} and {name}",
+            f"have different pandas index labels in {first_name} and {name}",
+            {f"{first_name} label": labels, f"{name} label": others},
+            "Take the columns from one table, align them with .reindex(), or pass .to_numpy() "
+            "to pair them by position.",
+        )

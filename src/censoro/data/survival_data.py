@@ -1,0 +1,262 @@
+"""The one data type: an interval, an entry time and a frequency for each row."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from censoro.data import codings
+from censoro.data.checks import Ends, check_rows
+from censoro.data.columns import Columns, read_columns
+from censoro.data.messages import counted
+from censoro.errors import DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The pytree's leaves in order, each with its value in a row of padding.
+_LEAVES = {
+    "left": 0.0,
+    "right": np.inf,
+    "entry": 0.0,
+    "weights": 0.0,
+    "_start": 0.0,
+    "_width": np.inf,
+    "_followed": 0.0,
+    "_exact": False,
+}
+_COLUMNS = ("left", "right", "entry", "weights")
+
+
+@jax.tree_util.register_pytree_node_class
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class SurvivalData:
+    """Event times, each known to lie in an interval (left, right].
+
+    Columns may be lists, NumPy or JAX arrays, or pandas or Polars series. The result is
+    immutable, compares by value, and is a JAX pytree, so it passes through `jit` and `vmap`.
+
+    Args:
+        left: Shape (rows,). 0, -inf or missing makes the row left-censored.
+        right: Shape (rows,). inf or missing makes it right-censored; equal to `left`, exact.
+        entry: Shape (rows,), or one number. The row is seen only because T > entry. It counts
+            from the same origin as `left` and `right`.
+        weights: Shape (rows,). The whole number of subjects that each row stands for.
+        closed: "right" for (left, right], or "both" for [left, right]. They differ only where
+            the distribution has an atom at `left`. For whole periods, where period k stands
+            for (k - 1, k], subtract 1 from `left` instead.
+
+    Attributes:
+        left, right, entry, weights: Read-only float64 arrays of shape (rows,), in the order
+            given, with 0 and inf for open ends.
+
+    Raises:
+        DataError: If any row is not a possible observation. No row is ever dropped.
+    """
+
+    left: np.ndarray
+    right: np.ndarray
+    entry: np.ndarray
+    weights: np.ndarray
+    closed: str
+
+    # A row that is not exact says: at risk for `_followed` after entry, then the event in
+    # (_start, _start + _width]. The differences are taken in float64, so that a narrow or late
+    # interval keeps its length when JAX casts the leaves to float32.
+    _start: np.ndarray
+    _width: np.ndarray
+    _followed: np.ndarray
+    _exact: np.ndarray
+
+    def __init__(
+        self,
+        left: Any,
+        right: Any,
+        *,
+        entry: Any = None,
+        weights: Any = None,
+        closed: Literal["right", "both"] = "right",
+    ) -> None:
+        if not isinstance(closed, str) or closed not in ("right", "both"):
+            raise DataError(
+                f"closed is {closed!r}. Use 'right' for (left, right] or 'both' for [left, right]."
+            )
+        columns = read_columns({"left": left, "right": right}, {}, entry=entry, weights=weights)
+        self._assign(closed, _checked_leaves(codings.interval_ends(columns), columns, closed))
+
+    @classmethod
+    def from_events(cls, time: Any, event: Any, *, entry: Any = None, weights: Any = None) -> Self:
+        """Right-censored data: `event` is 1 or True at an event, 0 or False at a censoring."""
+        columns = read_columns({"time": time}, {"event": event}, entry=entry, weights=weights)
+        return cls._from_ends(codings.event_ends(columns), columns)
+
+    @classmethod
+    def from_current_status(
+        cls, time: Any, occurred: Any, *, entry: Any = None, weights: Any = None
+    ) -> Self:
+        """One inspection per row: `occurred` says whether the event had happened by `time`."""
+        columns = read_columns({"time": time}, {"occurred": occurred}, entry=entry, weights=weights)
+        return cls._from_ends(codings.current_status_ends(columns), columns)
+
+    @classmethod
+    def from_doubly_censored(
+        cls,
+        time: Any,
+        *,
+        left_censored: Any,
+        right_censored: Any,
+        entry: Any = None,
+        weights: Any = None,
+    ) -> Self:
+        """T <= time where `left_censored`, T > time where `right_censored`, else T = time."""
+        sides = {"left_censored": left_censored, "right_censored": right_censored}
+        columns = read_columns({"time": time}, sides, entry=entry, weights=weights)
+        return cls._from_ends(codings.doubly_censored_ends(columns), columns)
+
+    @classmethod
+    def from_status(
+        cls,
+        time: Any,
+        status: Any,
+        time2: Any = None,
+        *,
+        coding: Literal["survival", "brms", "surpyval"],
+        entry: Any = None,
+        weights: Any = None,
+    ) -> Self:
+        """Times with the status codes of another package, which `coding` must name.
+
+        ==================  =====  ========  =========  ==================
+        coding              exact  T > time  T <= time  time < T <= time2
+        ==================  =====  ========  =========  ==================
+        "survival"          1      0         2          3
+        "brms", "surpyval"  0      1         -1         2
+        ==================  =====  ========  =========  ==================
+
+        "survival" is R's `Surv(type="interval")`. Only interval rows use `time2`.
+        """
+        times = {"time": time} if time2 is None else {"time": time, "time2": time2}
+        columns = read_columns(times, {"status": status}, entry=entry, weights=weights)
+        return cls._from_ends(codings.status_ends(columns, coding), columns)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the four columns and each row's `kind`: exact, left, right or interval."""
+        import pandas as pd
+
+        columns = {name: np.array(getattr(self, name)) for name in _COLUMNS}
+        return pd.DataFrame(columns | {"kind": self._kinds()})
+
+    def __len__(self) -> int:
+        return len(self.left)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, SurvivalData):
+            return NotImplemented
+        return self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        leaves, _ = self.tree_flatten()
+        if not all(_is_concrete(leaf) and leaf.ndim == 1 for leaf in leaves):
+            shape = getattr(self.left, "shape", None)
+            return f"SurvivalData(<traced or mapped{'' if shape is None else f', shape {shape}'}>)"
+
+        weights, kinds = np.asarray(self.weights, np.float64), self._kinds()
+        size = counted(len(self), "row")
+        if (weights != 1).any():
+            size += f", {counted(int(weights.sum()), 'subject')}"
+        groups = {"exact": kinds == "exact"}
+        groups |= {f"{kind}-censored": kinds == kind for kind in ("left", "right", "interval")}
+        groups["entering late"] = np.asarray(self.entry) > 0
+        *counts, late = (f"{weights[rows].sum():,.0f} {name}" for name, rows in groups.items())
+        closed = "; closed='both'" if self.closed == "both" else ""
+        return f"SurvivalData({size}: {', '.join(counts)}; {late}{closed})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        leaves, closed = self.tree_flatten()
+        return _restore, (type(self), closed, leaves)
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], str]:
+        return tuple(getattr(self, name) for name in _LEAVES), self.closed
+
+    @classmethod
+    def tree_unflatten(cls, closed: str, leaves: Iterable[Any]) -> Self:
+        # No checks: JAX and NumPyro rebuild pytrees around tracers and arbitrary placeholders.
+        data = object.__new__(cls)
+        data._assign(closed, leaves)
+        return data
+
+    @classmethod
+    def _from_ends(cls, ends: Ends, columns: Columns) -> Self:
+        return cls.tree_unflatten("right", _checked_leaves(ends, columns, "right"))
+
+    def _assign(self, closed: str, leaves: Iterable[Any]) -> None:
+        vars(self).update(zip(_LEAVES, leaves, strict=True), closed=closed)
+
+    def _padded(self, size: int) -> Self:
+        """Lengthen to `size` rows with (0, inf) at weight 0, to share one compiled program."""
+        if size < len(self):
+            raise ValueError(f"Cannot pad {counted(len(self), 'row')} to {size}.")
+        leaves = []
+        for name, fill in _LEAVES.items():
+            leaf = getattr(self, name)
+            pad: Any = np.pad if isinstance(leaf, np.ndarray) else jnp.pad
+            leaves.append(pad(leaf, (0, size - len(self)), constant_values=fill))
+        return _restore(type(self), self.closed, leaves)
+
+    def _kinds(self) -> np.ndarray:
+        tests = [np.asarray(self._exact), np.isinf(self.right), np.asarray(self.left) == 0]
+        return np.select(tests, ["exact", "right", "left"], "interval")
+
+    def _key(self) -> tuple[Hashable, ...]:
+        return (self.closed, *(_leaf_key(getattr(self, name)) for name in _COLUMNS))
+
+
+def _checked_leaves(ends: Ends, columns: Columns, closed: str) -> list[np.ndarray]:
+    left, right, entry, weights = ends.left, ends.right, columns["entry"], columns["weights"]
+    check_rows(ends, entry, weights)
+    exact = left == right
+    start = np.maximum(left, entry)
+    if closed == "both":
+        # [left, right] is (the float below left, right]. Entry stays strict: T > entry.
+        start = np.where(~exact & (left > entry), np.nextafter(left, 0), start)
+    return _read_only([left, right, entry, weights, start, right - start, start - entry, exact])
+
+
+def _read_only(leaves: Iterable[Any]) -> list[Any]:
+    leaves = list(leaves)
+    for leaf in leaves:
+        if isinstance(leaf, np.ndarray):
+            leaf.setflags(write=False)
+    return leaves
+
+
+def _restore(cls: Any, closed: str, leaves: Iterable[Any]) -> Any:
+    """Rebuild from arrays that nothing else owns. Pickling alone would leave them writable."""
+    return cls.tree_unflatten(closed, _read_only(leaves))
+
+
+def _is_concrete(leaf: Any) -> bool:
+    return isinstance(leaf, np.ndarray | jax.Array) and not isinstance(leaf, jax.core.Tracer)
+
+
+def _leaf_key(leaf: Any) -> Hashable:
+    """Stand for a leaf in `==` and `hash`.
+
+    NumPyro's MCMC keys its cache on model arguments with each array replaced by its id, so
+    placeholders must compare too. Tracers have no value, and compare by identity.
+    """
+    if _is_concrete(leaf):
+        return leaf.shape, np.asarray(leaf, np.float64).tobytes()
+    try:
+        hash(leaf)
+    except TypeError:
+        return "id", id(leaf)
+    return ("id", id(leaf)) if isinstance(leaf, jax.core.Tracer) else leaf
