@@ -1,0 +1,26 @@
+"""Lifetime distributions, and the likelihood of censored and truncated data under them."""
+
+from censoro.lifetimes.base import Family, Lifetime
+from censoro.lifetimes.families import (
+    Exponential,
+    Gamma,
+    GompertzMakeham,
+    LogLogistic,
+    LogNormal,
+    Lomax,
+    Weibull,
+)
+from censoro.lifetimes.likelihood import log_likelihood
+
+__all__ = [
+    "Exponential",
+    "Family",
+    "Gamma",
+    "GompertzMakeham",
+    "Lifetime",
+    "LogLogistic",
+    "LogNormal",
+    "Lomax",
+    "Weibull",
+    "log_likelihood",
+]

@@ -1,0 +1,256 @@
+"""The parametric families, each defined by its hazard h and cumulative hazard H."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.nn import log_sigmoid, softplus
+from jax.scipy.special import gammaln
+from jax.typing import ArrayLike
+from numpyro.distributions.constraints import nonnegative, positive, real
+
+from censoro.lifetimes import incomplete_gamma, inversion, normal, quadrature
+from censoro.lifetimes.base import Family
+from censoro.lifetimes.logspace import (
+    log1mexp,
+    log_event_probability,
+    log_exprel,
+    log_plus_exp,
+    log_product,
+    log_ratio,
+    log_softplus,
+    log_span,
+    scaled_exp,
+)
+
+# A number, an array, or a NumPyro distribution as its prior.
+Parameter = Any
+
+
+@dataclass(frozen=True, repr=False)
+class Exponential(Family):
+    """S(t) = exp(-rate t): a constant hazard."""
+
+    rate: Parameter
+    _constraints: ClassVar = {"rate": positive}
+
+    def _cumulative_hazard(self, t: Array) -> Array:
+        return self.rate * t
+
+    def _log_cumulative_hazard(self, t: Array) -> Array:
+        return log_product(self.rate, t)
+
+    def _log_hazard(self, t: Array) -> Array:
+        return jnp.where(jnp.isnan(t), t, jnp.log(self.rate))
+
+    def _log_hazard_limits(self) -> tuple[ArrayLike, ArrayLike]:
+        return jnp.log(self.rate), jnp.log(self.rate)
+
+    def _log_hazard_over(self, start: Array, end: Array, width: Array) -> Array:
+        return log_product(self.rate, width)
+
+    def _inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        return hazard / self.rate
+
+
+@dataclass(frozen=True, repr=False)
+class Weibull(Family):
+    """S(t) = exp(-(t / scale)^shape): the hazard falls for shape < 1 and rises for shape > 1."""
+
+    scale: Parameter
+    shape: Parameter
+    _constraints: ClassVar = {"scale": positive, "shape": positive}
+
+    def _log_cumulative_hazard(self, t: Array) -> Array:
+        return self.shape * log_ratio(t, self.scale)
+
+    def _log_hazard(self, t: Array) -> Array:
+        return (
+            jnp.log(self.shape) - jnp.log(self.scale) + (self.shape - 1) * log_ratio(t, self.scale)
+        )
+
+    def _log_hazard_limits(self) -> tuple[ArrayLike, ArrayLike]:
+        constant = -jnp.log(self.scale)
+        return _power_limit(1 - self.shape, constant), _power_limit(self.shape - 1, constant)
+
+    def _log_hazard_over(self, start: Array, end: Array, width: Array) -> Array:
+        from_zero = start == 0
+        rise = self.shape * log_span(jnp.where(from_zero, end, start), width)
+        share = jnp.where(from_zero, 1.0, -jnp.expm1(-rise))
+        return self._log_cumulative_hazard(end) + jnp.log(share)
+
+    def _inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        return scaled_exp(self.scale, jnp.log(hazard) / self.shape)
+
+
+@dataclass(frozen=True, repr=False)
+class LogNormal(Family):
+    """log T is normal with mean `mu` and standard deviation `sigma`."""
+
+    mu: Parameter
+    sigma: Parameter
+    _constraints: ClassVar = {"mu": real, "sigma": positive}
+
+    def _log_hazards(self, t: Array) -> tuple[Array, Array]:
+        log_hazard, log_cumulative = normal.log_hazards((jnp.log(t) - self.mu) / self.sigma)
+        return log_hazard - log_product(self.sigma, t), log_cumulative
+
+    def _log_cumulative_hazard(self, t: Array) -> Array:
+        return self._log_hazards(t)[1]
+
+    def _log_hazard(self, t: Array) -> Array:
+        return self._log_hazards(t)[0]
+
+    def _log_hazard_limits(self) -> tuple[ArrayLike, ArrayLike]:
+        return -jnp.inf, -jnp.inf
+
+    @jax.jit
+    def _log_hazard_over(self, start: Array, end: Array, width: Array) -> Array:
+        start, end, width, *_ = jnp.broadcast_arrays(start, end, width, self.mu, self.sigma)
+        return quadrature.log_hazard_over(self._log_hazards, start, end, width)
+
+    def _inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        return jnp.exp(self.mu + self.sigma * normal.inverse_cumulative_hazard(hazard))
+
+
+@dataclass(frozen=True, repr=False)
+class LogLogistic(Family):
+    """S(t) = 1 / (1 + (t / scale)^shape). The scale is the median."""
+
+    scale: Parameter
+    shape: Parameter
+    _constraints: ClassVar = {"scale": positive, "shape": positive}
+
+    def _log_odds(self, t: Array) -> Array:
+        return self.shape * log_ratio(t, self.scale)
+
+    def _log_cumulative_hazard(self, t: Array) -> Array:
+        return log_softplus(self._log_odds(t))
+
+    def _log_hazard(self, t: Array) -> Array:
+        return log_ratio(self.shape, t) + log_sigmoid(self._log_odds(t))
+
+    def _log_hazard_limits(self) -> tuple[ArrayLike, ArrayLike]:
+        return _power_limit(1 - self.shape, -jnp.log(self.scale)), -jnp.inf
+
+    def _log_hazard_over(self, start: Array, end: Array, width: Array) -> Array:
+        # Given T > start, the odds of T <= end are (odds(end) - odds(start)) / (1 + odds(start)).
+        from_zero = start == 0
+        start = jnp.where(from_zero, end, start)
+        before, after = self._log_odds(start), self._log_odds(end)
+        rise = self.shape * log_span(start, width)
+        # Both branches are after - softplus(before), each free of cancellation on its side.
+        gain = jnp.where(before > 0, rise + log_sigmoid(before), after - softplus(before))
+        return log_softplus(jnp.where(from_zero, after, gain + log1mexp(rise)))
+
+    def _inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        return scaled_exp(self.scale, (hazard + log1mexp(hazard)) / self.shape)
+
+
+@dataclass(frozen=True, repr=False)
+class Gamma(Family):
+    """The density is proportional to t^(shape - 1) exp(-rate t)."""
+
+    shape: Parameter
+    rate: Parameter
+    _constraints: ClassVar = {"shape": positive, "rate": positive}
+
+    def _log_hazards(self, t: Array) -> tuple[Array, Array]:
+        log_hazard, log_cumulative = incomplete_gamma.log_hazards(
+            self.shape, self.rate * t, log_product(self.rate, t)
+        )
+        return log_hazard + jnp.log(self.rate), log_cumulative
+
+    def _log_cumulative_hazard(self, t: Array) -> Array:
+        return self._log_hazards(t)[1]
+
+    def _log_hazard(self, t: Array) -> Array:
+        return self._log_hazards(t)[0]
+
+    def _log_hazard_limits(self) -> tuple[ArrayLike, ArrayLike]:
+        return _power_limit(1 - self.shape, jnp.log(self.rate)), jnp.log(self.rate)
+
+    @jax.jit
+    def _log_hazard_over(self, start: Array, end: Array, width: Array) -> Array:
+        start, end, width, *_ = jnp.broadcast_arrays(start, end, width, self.shape, self.rate)
+        # With a small shape, H barely rises over spans in which the hazard changes its form.
+        return quadrature.log_hazard_over(self._log_hazards, start, end, width, widest_span=0.5)
+
+    @jax.jit
+    def _inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        shape = self.shape
+        # P(T <= t) < (rate t)^shape / Gamma(shape + 1), which the lower tail attains.
+        log_lowest = (log_event_probability(jnp.log(hazard)) + gammaln(shape + 1)) / shape
+        highest = shape + jnp.sqrt(2 * shape) * jnp.sqrt(hazard) + hazard
+        z = normal.inverse_cumulative_hazard(hazard)
+        wilson_hilferty = shape * (1 - 1 / (9 * shape) + z / (3 * jnp.sqrt(shape))) ** 3
+        guess = jnp.maximum(
+            scaled_exp(1 / self.rate, log_lowest), jnp.minimum(wilson_hilferty, highest) / self.rate
+        )
+        return inversion.invert(self._log_hazards, hazard, guess)
+
+
+@dataclass(frozen=True, repr=False)
+class GompertzMakeham(Family):
+    """The hazard is background + rate exp(growth t). Without a background this is Gompertz's."""
+
+    rate: Parameter
+    growth: Parameter
+    background: Parameter = 0.0
+    _constraints: ClassVar = {"rate": positive, "growth": nonnegative, "background": nonnegative}
+
+    def _log_cumulative_hazard(self, t: Array) -> Array:
+        return self._log_hazard_over(jnp.zeros_like(t), t, t)
+
+    def _log_hazard(self, t: Array) -> Array:
+        return log_plus_exp(self.background, jnp.log(self.rate) + self.growth * t)
+
+    def _log_hazard_limits(self) -> tuple[ArrayLike, ArrayLike]:
+        initial = jnp.log(self.background + self.rate)
+        return initial, _power_limit(self.growth, initial)
+
+    def _log_hazard_over(self, start: Array, end: Array, width: Array) -> Array:
+        log_mean_growth = self.growth * start + log_exprel(self.growth * width)
+        return jnp.log(width) + log_plus_exp(self.background, jnp.log(self.rate) + log_mean_growth)
+
+    @jax.jit
+    def _inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        # Each part of the hazard alone would take longer, and the faster at most twice as long.
+        constant = hazard / (self.background + self.rate)
+        log_gain = jnp.log(hazard) + log_ratio(self.growth, self.rate)
+        growing = jnp.exp(log_softplus(log_gain) - jnp.log(self.growth))
+        guess = jnp.where(self.growth > 0, jnp.minimum(constant, growing), constant)
+        return inversion.invert(
+            lambda t: (self._log_hazard(t), self._log_cumulative_hazard(t)), hazard, guess
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Lomax(Family):
+    """S(t) = (1 + t / scale)^(-shape): an exponential whose rate is gamma distributed."""
+
+    scale: Parameter
+    shape: Parameter
+    _constraints: ClassVar = {"scale": positive, "shape": positive}
+
+    def _log_cumulative_hazard(self, t: Array) -> Array:
+        return self._log_hazard_over(jnp.zeros_like(t), t, t)
+
+    def _log_hazard(self, t: Array) -> Array:
+        return log_ratio(self.shape, self.scale + t)
+
+    def _log_hazard_limits(self) -> tuple[ArrayLike, ArrayLike]:
+        return log_ratio(self.shape, self.scale), -jnp.inf
+
+    def _log_hazard_over(self, start: Array, end: Array, width: Array) -> Array:
+        return jnp.log(self.shape) + log_softplus(log_ratio(width, self.scale + start))
+
+    def _inverse_cumulative_hazard(self, hazard: Array) -> Array:
+        return scaled_exp(-self.scale * jnp.expm1(-hazard / self.shape), hazard / self.shape)
+
+
+def _power_limit(power: Array, log_factor: Array) -> Array:
+    """The limit of log(factor x^power) as x grows."""
+    return jnp.where(power == 0, log_factor, jnp.where(power > 0, jnp.inf, -jnp.inf))

@@ -1,0 +1,133 @@
+"""The hazard of the unit-rate gamma distribution, from the incomplete gamma function in logs.
+
+JAX's own `gammainc` and `gammaincc` underflow in the tails, and have no second derivative in the
+shape. Here a power series serves x < shape + 1 and Legendre's continued fraction the rest.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln
+
+from censoro.lifetimes.logspace import log1mexp, log_softplus
+
+# Near the mode the series takes about 9 sqrt(shape) terms. Past this many, the result is NaN.
+_MAX_TERMS = 100_000
+# From 10 on, these terms of Stirling's series are exact in float64.
+_STIRLING_FROM = 10.0
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
+
+_Binary = Callable[[Array, Array], Array]
+
+
+@jax.jit
+def log_hazards(shape: Array, x: Array, log_x: Array) -> tuple[Array, Array]:
+    """The log hazard and the log cumulative hazard at x. `log_x` serves where x underflows."""
+    shape, x, log_x = jnp.broadcast_arrays(shape, x, log_x)
+    lower = x < shape + 1
+    log_density = _log_density_of_log(shape, x, log_x)
+
+    log_series = _log_series(shape, jnp.where(lower, x, 0.0))
+    log_cdf = jnp.where(lower, log_density - jnp.log(shape) + log_series, -1.0)
+
+    far_shape, far_x = jnp.where(lower, 1.0, shape), jnp.where(lower, 1e6, x)
+    far_hazard = jnp.log1p((1 - far_shape) / far_x) - _log_fraction(far_shape, far_x)
+    log_tail = jnp.where(lower, -1.0, log_density - log_x - far_hazard)
+
+    log_survival = log1mexp(-log_cdf)
+    return (
+        jnp.where(lower, log_density - log_x - log_survival, far_hazard),
+        jnp.where(lower, log_softplus(log_cdf - log_survival), jnp.log(-log_tail)),
+    )
+
+
+def _log_density_of_log(shape: Array, x: Array, log_x: Array) -> Array:
+    """log(x^shape exp(-x) / Gamma(shape)), without the cancellation that a large shape brings."""
+    large = shape > _STIRLING_FROM
+    direct = shape * log_x - x - gammaln(shape)
+
+    shape = jnp.where(large, shape, _STIRLING_FROM)
+    near = jnp.abs(x - shape) < shape / 2
+    excess = jnp.where(near, x - shape, 0.0) / shape
+    deviance = jnp.where(
+        near, shape * (excess - jnp.log1p(excess)), x - shape - shape * (log_x - jnp.log(shape))
+    )
+    correction = jnp.zeros_like(shape)
+    for coefficient in reversed(_STIRLING):
+        correction = correction / shape**2 + coefficient
+    stirling = jnp.log(shape / (2 * math.pi)) / 2 - deviance - correction / shape
+    return jnp.where(large, stirling, direct)
+
+
+def _differentiable(function: _Binary) -> _Binary:
+    """Give an elementwise function with a while loop derivatives of every order, in both modes.
+
+    JAX differentiates such a loop in forward mode only. That suffices to find the two partial
+    derivatives, which are elementwise functions with a while loop in their turn.
+    """
+
+    def derivative(argument: int, a: Array, b: Array) -> Array:
+        if argument == 0:
+            return jax.jvp(lambda a: function(a, b), (a,), (jnp.ones_like(a),))[1]
+        return jax.jvp(lambda b: function(a, b), (b,), (jnp.ones_like(b),))[1]
+
+    @jax.custom_jvp
+    def wrapped(a: Array, b: Array) -> Array:
+        return function(a, b)
+
+    @wrapped.defjvp
+    def jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+        by_a, by_b = (_differentiable(partial(derivative, i))(*primals) for i in range(2))
+        return wrapped(*primals), by_a * tangents[0] + by_b * tangents[1]
+
+    return wrapped
+
+
+def _unfinished(size: Array) -> Array:
+    # The margin covers the terms left out, and the slower convergence of the derivatives.
+    return size > jnp.finfo(size.dtype).eps / 256
+
+
+@_differentiable
+def _log_series(shape: Array, x: Array) -> Array:
+    """The log of the sum over n >= 0 of x^n / ((shape + 1) ... (shape + n))."""
+
+    def add_term(state: Any) -> Any:
+        n, term, total = state
+        term = term * x / (shape + n)
+        return n + 1, term, total + term
+
+    _, term, total = jax.lax.while_loop(
+        lambda state: _unfinished(state[1]).any() & (state[0] < _MAX_TERMS),
+        add_term,
+        (jnp.ones((), x.dtype), jnp.ones_like(x), jnp.zeros_like(x)),
+    )
+    return jnp.where(_unfinished(term), jnp.nan, jnp.log1p(total))
+
+
+@_differentiable
+def _log_fraction(shape: Array, x: Array) -> Array:
+    """log((x + 1 - shape) Gamma(shape, x) exp(x) / x^shape), the fraction summed as a series."""
+
+    def add_term(state: Any) -> Any:
+        n, size, ratio, term, total = state
+        factor = n * (1 + ratio) / (x - shape + 2 * n - 1) / (x - shape + 2 * n + 1)
+        denominator = 1 + (shape - n) * factor
+        ratio = (n - shape) * factor / denominator
+        term = term * ratio
+        # The terms end at a whole-number shape but their derivatives go on, and so must `size`.
+        size = size * jnp.maximum(jnp.abs(n - shape), 1) * factor / denominator
+        return n + 1, size, ratio, term, total + term
+
+    zeros, ones = jnp.zeros_like(x), jnp.ones_like(x)
+    _, size, _, _, total = jax.lax.while_loop(
+        lambda state: _unfinished(state[1]).any() & (state[0] < _MAX_TERMS),
+        add_term,
+        (jnp.ones((), x.dtype), ones, zeros, ones, zeros),
+    )
+    return jnp.where(_unfinished(size), jnp.nan, jnp.log1p(total))

@@ -1,0 +1,58 @@
+"""The inverse of a cumulative hazard, for families that have it in no closed form."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from censoro.lifetimes.logspace import is_interior
+
+# Enough for bisection alone to cross the range of float64. Newton's method takes under ten.
+_MAX_STEPS = 70
+
+
+def invert(
+    log_hazards: Callable[[Array], tuple[Array, Array]], hazard: Array, guess: Array
+) -> Array:
+    """The time t with H(t) = hazard, by Newton's method on log H against log t.
+
+    `log_hazards(t)` gives log h(t) and log H(t), and `guess` has the shape of the result. A guess
+    of 0 or infinity says that the time is out of the float range, and is returned as it is. A step
+    that leaves the bracket found so far becomes a bisection. Derivatives are implicit.
+    """
+    guess = jax.lax.stop_gradient(guess)
+    solvable = is_interior(guess)
+    target = jnp.log(hazard)
+    floats = jnp.finfo(guess.dtype)
+
+    def step(state: Any) -> Any:
+        count, done, t, low, high = state
+        log_hazard, log_cumulative = log_hazards(t)
+        excess = log_cumulative - target
+        low, high = jnp.where(excess < 0, t, low), jnp.where(excess > 0, t, high)
+
+        change = excess * jnp.exp(log_cumulative - log_hazard - jnp.log(t))
+        newton = t * jnp.exp(-change)
+        bracketed = (low <= newton) & (newton <= high)
+        # The step squares the error, so from this close it is the last one needed.
+        last = (jnp.abs(excess) < floats.eps**0.5 / 4) | (jnp.abs(change) < 2 * floats.eps)
+        moved = jnp.where(bracketed | last, newton, jnp.sqrt(low) * jnp.sqrt(high))
+        return count + 1, done | last, jnp.where(done, t, moved), low, high
+
+    def solve(_: Callable[[Array], Array], t: Array) -> Array:
+        bracket = jnp.full_like(t, floats.tiny), jnp.full_like(t, floats.max)
+        return jax.lax.while_loop(
+            lambda state: ~state[1].all() & (state[0] < _MAX_STEPS),
+            step,
+            (jnp.zeros((), jnp.int32), ~solvable, t, *bracket),
+        )[2]
+
+    root = jax.lax.custom_root(
+        lambda t: log_hazards(t)[1] - target,
+        jnp.where(solvable, guess, 1.0),
+        solve,
+        lambda linear, y: y / jnp.where(solvable, linear(jnp.ones_like(y)), 1.0),
+    )
+    return jnp.where(solvable, root, guess)
