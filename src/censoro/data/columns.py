@@ -87,6 +87,9 @@ def _read(name: str, values: Any, *, booleans: bool) -> np.ndarray:
     if isinstance(values, list | tuple):
         return _read_cells(name, values, booleans=booleans)
 
+    polars = sys.modules.get("polars")
+    if polars is not None and isinstance(values, polars.Series) and values.dtype.is_integer():
+        values = values.cast(polars.Float64)  # NumPy has no type for its 128-bit integers.
     array = np.asanyarray(values)
     if array.ndim == 0 and name == "entry" and _kind(array[()]) is not _Cell.OTHER:
         return _read(name, array.reshape(1), booleans=booleans).reshape(())
@@ -95,7 +98,7 @@ def _read(name: str, values: Any, *, booleans: bool) -> np.ndarray:
             f"{name} must be a one-dimensional column, but {_what(values, array)}. Pass a list, "
             f"an array or one column of a table, such as table[{name!r}]."
         )
-    if array.dtype.kind in ("iufb" if booleans else "iuf"):
+    if np.can_cast(array.dtype, np.float64) and (booleans or array.dtype != bool):
         # Adding zero makes a copy, and turns -0.0 into 0.0.
         return np.asarray(np.ma.filled(array.astype(np.float64), np.nan)) + 0.0
     return _read_cells(name, list(array), booleans=booleans)
@@ -183,7 +186,7 @@ def _check_indexes(given: Mapping[str, Any]) -> None:
             continue
         # Compared as text, because a missing label is not equal to itself.
         labels, others = list(first), list(index)
-        differ = [repr(a) != repr(b) for a, b in zip(labels, others, strict=True)]
+        differ = [str(a) != str(b) for a, b in zip(labels, others, strict=True)]
         refuse_rows(
             np.array(differ),
             f"has different pandas index labels in {first_name} and {name}",
