@@ -1,0 +1,85 @@
+"""What each bundled table holds, and whose it is."""
+
+from typing import NamedTuple
+
+
+class Dataset(NamedTuple):
+    title: str
+    columns: dict[str, str]
+    conventions: str
+    usage: str
+    credit: str
+
+
+CATALOGUE = {
+    "channing": Dataset(
+        title="Deaths at Channing House retirement centre (462 rows; left-truncated)",
+        columns={
+            "entry": "age in months at entry",
+            "time": "age in months at death or censoring",
+            "event": "1 death, 0 right-censored",
+            "sex": "female or male",
+        },
+        conventions=(
+            "A resident is at risk on (entry, time]. Four rows are censored at entry and carry "
+            "no information. One value is corrected: row 433, counting from 0, has entry 959 "
+            "in boot::channing, after its death at 912. It is 859 here, as in KMsurv::channing "
+            "and as boot's own duration of 53 months implies. The men's risk set empties early, "
+            "so their Kaplan-Meier curve reaches 0 at 781 months."
+        ),
+        usage='SurvivalData.from_events(table["time"], table["event"], entry=table["entry"])',
+        credit=(
+            "Hyde (1980), in Biostatistics Casebook, 31-46. "
+            'Copied from boot::channing in R (licence "Unlimited"), with one entry corrected.'
+        ),
+    ),
+    "cosmesis": Dataset(
+        title="Cosmetic deterioration after breast cancer treatment (94 rows; interval-censored)",
+        columns={
+            "left": "months to the last visit without deterioration",
+            "right": "months to the first visit with it",
+            "treatment": "RT (radiotherapy, 46 rows) or RCT (with chemotherapy, 48 rows)",
+        },
+        conventions=(
+            "The event lies in (left, right]. left = 0 is left-censored and right = inf is "
+            "right-censored. Other published copies have 95 or 96 rows, or differ in a few ends."
+        ),
+        usage='SurvivalData(table["left"], table["right"])',
+        credit=(
+            "Finkelstein & Wolfe (1985), Biometrics 41, 933-945. "
+            "Identical row for row to interval::bcos in R (licence GPL >= 2)."
+        ),
+    ),
+    "leukaemia": Dataset(
+        title="Remission in acute leukaemia (42 rows; right-censored)",
+        columns={
+            "time": "weeks of remission",
+            "event": "1 relapse, 0 right-censored",
+            "group": "6-MP or control",
+        },
+        conventions="At tied times, censoring follows events.",
+        usage='SurvivalData.from_events(table["time"], table["event"])',
+        credit=(
+            "Gehan (1965), Biometrika. The same rows as MASS::gehan in R (licence GPL-2 | GPL-3)."
+        ),
+    ),
+    "marijuana": Dataset(
+        title="Age at first use of marijuana (21 rows, 191 students; doubly censored)",
+        columns={
+            "left": "age in years",
+            "right": "age in years",
+            "count": "number of students",
+        },
+        conventions=(
+            "The event lies in (left, right], in the coding of npsurv. First use at age a is "
+            "(a, a + 1]. Left-censored at age a is (0, a], which excludes age a. right = inf is "
+            "right-censored. Analyses that code first use at age a as (a - 1, a] include age a "
+            "in (0, a], and get a different curve."
+        ),
+        usage='SurvivalData(table["left"], table["right"], weights=table["count"])',
+        credit=(
+            "Turnbull & Weiss (1978), Biometrics 34, 367-375. "
+            "Copied from npsurv::marijuana in R (licence GPL >= 2)."
+        ),
+    ),
+}

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+
+from censoro import datasets
+from censoro.data import SurvivalData
+from censoro.errors import DataError
+
+NAMES = ["channing", "cosmesis", "leukaemia", "marijuana"]
+
+
+def test_names():
+    assert datasets.names() == NAMES
+
+
+@pytest.mark.parametrize(
+    ("name", "summary"),
+    [
+        ("channing", "462 rows: 176 exact, 0 left-censored, 286 right-censored, 0 interval"),
+        ("cosmesis", "94 rows: 0 exact, 5 left-censored, 38 right-censored, 51 interval"),
+        ("leukaemia", "42 rows: 30 exact, 0 left-censored, 12 right-censored, 0 interval"),
+        ("marijuana", "191 subjects: 0 exact, 12 left-censored, 83 right-censored, 96 interval"),
+    ],
+)
+def test_the_described_call_reads_the_table(name, summary):
+    call = datasets.describe(name).split("Use:\n")[1].splitlines()[0]
+    data = eval(call.strip(), {"SurvivalData": SurvivalData, "table": datasets.load(name)})
+    assert summary in repr(data)
+
+
+@pytest.mark.parametrize(
+    ("name", "author"), list(zip(NAMES, ["Hyde", "Finkelstein", "Gehan", "Turnbull"], strict=True))
+)
+def test_description_has_every_column_the_credit_and_the_licence(name, author):
+    table, text = datasets.load(name), datasets.describe(name)
+    assert all(f"\n  {column}: " in text for column in table.columns)
+    assert f"({len(table)} rows" in text
+    assert table.attrs["credit"] in text
+    assert author in table.attrs["credit"]
+    assert "licence" in table.attrs["credit"]
+    assert not table.isna().any(axis=None)
+
+
+def test_groups():
+    assert datasets.load("cosmesis")["treatment"].value_counts().to_dict() == {"RT": 46, "RCT": 48}
+    weeks = datasets.load("leukaemia").groupby("group")["time"].sum()
+    assert weeks.to_dict() == {"6-MP": 359, "control": 182}
+
+
+def test_marijuana_states_its_coding():
+    assert datasets.load("marijuana").iloc[6].tolist() == [10, 11, 4]
+    assert "(a, a + 1]" in " ".join(datasets.describe("marijuana").split())
+
+
+def test_each_load_is_fresh():
+    table = datasets.load("cosmesis")
+    table.loc[0, "left"] = -1
+    table.attrs.clear()
+    again = datasets.load("cosmesis")
+    assert again.loc[0, ["left", "right"]].tolist() == [45, np.inf]
+    assert "credit" in again.attrs
+
+
+def test_channing_is_corrected_and_the_original_row_is_refused():
+    table = datasets.load("channing")
+    assert table.loc[433].tolist() == [859, 912, 1, "female"]
+    assert (table["entry"] == table["time"]).sum() == 4
+    assert all(entry in datasets.describe("channing") for entry in ("959", "859"))
+
+    table.loc[433, "entry"] = 959
+    with pytest.raises(DataError) as error:
+        SurvivalData.from_events(table["time"], table["event"], entry=table["entry"])
+    assert str(error.value) == (
+        "1 row leaves before it enters (row 433: entry 959, time 912). "
+        "Both times count from the same origin."
+    )
+
+
+@pytest.mark.parametrize("function", [datasets.load, datasets.describe])
+@pytest.mark.parametrize("name", ["leukemia", "cosmesis.csv", None, ["cosmesis"]])
+def test_unknown_name_lists_the_choices(function, name):
+    with pytest.raises(DataError, match="'channing', 'cosmesis', 'leukaemia', 'marijuana'"):
+        function(name)
