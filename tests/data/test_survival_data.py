@@ -95,7 +95,6 @@ def test_input_is_copied_and_left_writable():
     "rebuild",
     [
         lambda data: data,
-        lambda data: data._padded(len(data)),
         lambda data: pickle.loads(pickle.dumps(data, protocol=4)),
         copy.deepcopy,
     ],
@@ -117,7 +116,6 @@ def test_equality_and_hash_go_by_value():
     assert mixed() != mixed(entry=0)
     assert mixed() != mixed(weights=None)
     assert mixed() != mixed(closed="both")
-    assert mixed() != mixed()._padded(5)
     assert SurvivalData([1], [2]) != SurvivalData([1], [3])
     assert SurvivalData([1], [3]) != SurvivalData([2], [3])
     assert mixed() != "data"
@@ -135,18 +133,9 @@ def test_repr_counts_rows_or_subjects():
     assert repr(SurvivalData([1], [1])).startswith("SurvivalData(1 row: 1 exact")
 
 
-def test_padding_adds_weightless_rows():
-    padded = mixed()._padded(6)
-    expected = SurvivalData(
-        [0, 2, 3, 3, 0, 0],
-        [1, 2, inf, 5, inf, inf],
-        entry=[0, 1, 1, 4, 0, 0],
-        weights=[1, 2, 3, 0, 0, 0],
-    )
-    jax.tree.map(lambda a, b: assert_array_equal(a, b, strict=True), padded, expected)
-    jax.tree.map(assert_array_equal, jax.jit(lambda data: data._padded(6))(mixed()), expected)
-    with pytest.raises(ValueError, match="Cannot pad 4 rows to 3"):
-        mixed()._padded(3)
+def test_distinct_ends_leave_out_open_sides_and_weightless_rows():
+    data = SurvivalData([0, 2, 2, 7], [3, 2, inf, 9], weights=[1, 2, 1, 0])
+    assert_array_equal(data._distinct_ends(), [2, 3])
 
 
 def test_jit_traces_once_for_data_of_one_size():

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from censoro.data import codings
@@ -19,18 +18,8 @@ from censoro.errors import DataError
 if TYPE_CHECKING:
     import pandas as pd
 
-# The pytree's leaves in order, each with its value in a row of padding.
-_LEAVES = {
-    "left": 0.0,
-    "right": np.inf,
-    "entry": 0.0,
-    "weights": 0.0,
-    "_start": 0.0,
-    "_width": np.inf,
-    "_followed": 0.0,
-    "_exact": False,
-}
 _COLUMNS = ("left", "right", "entry", "weights")
+_LEAVES = (*_COLUMNS, "_start", "_width", "_followed", "_exact")
 
 
 @jax.tree_util.register_pytree_node_class
@@ -200,16 +189,10 @@ class SurvivalData:
     def _assign(self, closed: str, leaves: Iterable[Any]) -> None:
         vars(self).update(zip(_LEAVES, leaves, strict=True), closed=closed)
 
-    def _padded(self, size: int) -> Self:
-        """Lengthen to `size` rows with (0, inf) at weight 0, to share one compiled program."""
-        if size < len(self):
-            raise ValueError(f"Cannot pad {counted(len(self), 'row')} to {size}.")
-        leaves = []
-        for name, fill in _LEAVES.items():
-            leaf = getattr(self, name)
-            pad: Any = np.pad if isinstance(leaf, np.ndarray) else jnp.pad
-            leaves.append(pad(leaf, (0, size - len(self)), constant_values=fill))
-        return _restore(type(self), self.closed, leaves)
+    def _distinct_ends(self) -> np.ndarray:
+        """The positive, finite ends of the rows that count, sorted and without repeats."""
+        ends = np.unique(np.stack([self.left, self.right])[:, self.weights > 0])
+        return ends[(ends > 0) & (ends < np.inf)]
 
     def _kinds(self) -> np.ndarray:
         tests = [np.asarray(self._exact), np.isinf(self.right), np.asarray(self.left) == 0]

@@ -1,0 +1,183 @@
+"""A draw of the exact process as atoms in order of time, and its conjugate redraw.
+
+An atom's `jump` is the fall of log S across it. Given where the events are, the jumps form a
+beta-Stacy process (Walker and Muliere 1997). With b(t) = mass * S0(t) + the number at risk:
+
+- an atom holding d events has 1 - exp(-jump) ~ Beta(d, b just after it);
+- all other jumps z are Poisson, with intensity mass dG(t) exp(-z b) / (1 - exp(-z)) dz.
+
+That intensity is exp(-z b), the *rare* jumps, plus exp(-z (b + 1/2)) / (2 sinh(z / 2)), the
+*dust*. Both are drawn by thinning. Right censoring and late entry act through b alone.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from censoro.lifetimes import Family
+from censoro.lifetimes.curves import LETHAL
+from censoro.sampling.timeline import Timeline
+from censoro.sampling.variates import beta_log_odds, truncated_exponential
+
+# Stands for an infinite cumulative hazard, so that differences of two of them are not NaN.
+HUGE = 1e300
+
+
+class Atoms(NamedTuple):
+    """Arrays (slot,), in order of time. Unused slots come last, in the last cell, with no jump."""
+
+    cell: Array
+    level: Array  # the base's cumulative hazard at the atom
+    jump: Array
+    ties: Array  # exact subjects at the atom; an atom that has any cannot move
+
+
+class Clusters(NamedTuple):
+    """Arrays (cluster,): the atoms that hold bracketed events and are free to move."""
+
+    cell: Array
+    count: Array  # 0 for an unused slot
+
+
+class Events(NamedTuple):
+    """Where all events are: in the clusters, or at the exact times."""
+
+    clusters: Clusters
+    joined: Array  # (exact,) bracketed events at each exact time
+
+
+class Ruler(NamedTuple):
+    """The base and the mass, measured along a timeline."""
+
+    mass: Array
+    level: Array  # (end,) the base's cumulative hazard
+    log_probability: Array  # (cell,) under the base
+    rare: Array  # (end,) cumulative bound on the intensity of rare jumps
+
+
+def measure(base: Family, mass: Array, timeline: Timeline) -> Ruler:
+    """Lay the base along the timeline."""
+    finite = jnp.isfinite(timeline.ends)
+    level = -base.log_survival(jnp.where(finite, timeline.ends, 0.0))
+    level = lax.cummax(jnp.where(finite, jnp.minimum(level, HUGE), 2 * HUGE))
+    width = jnp.diff(level, append=level[-1])
+    share, beyond = -jnp.expm1(-width), mass * jnp.exp(-level)
+    # Rare jumps arrive at rate mass dG / b, and b is at least mass * S0 + min(known, 1).
+    rare = jnp.where(timeline.known > 0, -jnp.log1p(-beyond * share / (beyond + 1)), width)
+    return Ruler(mass, level, jnp.log(share) - level, running_total(rare)[:-1])
+
+
+def running_total(values: Array) -> Array:
+    """Totals of the first 0, 1, ..., n values."""
+    return jnp.concatenate([jnp.zeros(1, values.dtype), jnp.cumsum(values, dtype=values.dtype)])
+
+
+def rank_ends(atoms: Atoms, timeline: Timeline) -> Array:
+    """The number of atoms at or before each end, (end,)."""
+    per_cell = jnp.zeros(timeline.ends.shape, jnp.int32).at[atoms.cell].add(1)
+    return running_total(per_cell)[:-1]
+
+
+def locate(edges: Array, values: Array) -> Array:
+    """The index of the last edge at or below each value."""
+    return jnp.searchsorted(edges, values, side="right").astype(jnp.int32) - 1
+
+
+def draw_level(uniform: Array, ruler: Ruler, low: Array, high: Array) -> Array:
+    """Levels of draws from the base between the ends `low` and `high`."""
+    start = ruler.level[low]
+    return start + truncated_exponential(uniform, ruler.level[high] - start)
+
+
+def _rare_places(uniform: Array, ruler: Ruler, timeline: Timeline) -> tuple[Array, Array]:
+    """Cells and levels of candidate rare jumps. The last always lies beyond the data."""
+    arrival = jnp.cumsum(-jnp.log(uniform))
+    arrival = arrival.at[-1].max(ruler.rare[timeline.open_cell] - jnp.log(uniform[-1]))
+    cell = jnp.minimum(locate(ruler.rare, arrival), timeline.open_cell)
+    into, start = arrival - ruler.rare[cell], ruler.level[cell]
+    watched = -jnp.log1p(jnp.expm1(-into) * (1 + jnp.exp(start) / ruler.mass))
+    level = start + jnp.where(timeline.known[cell] > 0, watched, into)
+    return cell, jnp.fmin(level, ruler.level[cell + 1])
+
+
+def draw_atoms(
+    rng_key: Array,
+    place: Array,
+    dust: Array,
+    rare: Array,
+    events: Events,
+    ruler: Ruler,
+    timeline: Timeline,
+    floor: Array,
+) -> Atoms:
+    """Draw a whole curve given the events, leaving out empty atoms with a jump below `floor`.
+
+    The uniforms are `place` (cluster,), `dust` (5, dust slot) and `rare` (3, rare slot).
+    """
+    clusters, unused = events.clusters, len(timeline.ends) - 1
+    dust_level = -jnp.log(dust[0])
+    rare_cell, rare_level = _rare_places(rare[0], ruler, timeline)
+    free_cell = jnp.concatenate([clusters.cell, locate(ruler.level, dust_level), rare_cell])
+    free_level = jnp.concatenate(
+        [draw_level(place, ruler, clusters.cell, clusters.cell + 1), dust_level, rare_level]
+    )
+    position = _positions(free_cell, free_level, timeline)
+
+    # From here arrays run over exact times, clusters, dust and rare jumps, in that order.
+    cell = jnp.concatenate([timeline.exact_cell, free_cell])
+    level = jnp.concatenate([ruler.level[timeline.exact_cell + 1], free_level])
+    held = len(timeline.exact_cell) + len(clusters.cell)
+    dusty = held + dust.shape[1]
+    ties = jnp.zeros(cell.shape).at[: len(timeline.exact_cell)].set(timeline.exact_count)
+    placed = jnp.concatenate([events.joined, clusters.count])
+    passed = jnp.cumsum(jnp.zeros(cell.shape).at[position[:held]].set(placed))[position]
+    at_risk = (timeline.known + timeline.opened)[cell] - passed - ties
+    beyond = ruler.mass * jnp.exp(-level)
+    rate = beyond + at_risk
+
+    deaths = placed + ties[:held]
+    odds = beta_log_odds(rng_key, deaths, jnp.where(deaths > 0, rate[:held], 1.0))
+    held_jump = jnp.logaddexp(0.0, odds)
+
+    # Bondesson's (1982) series for a gamma process: sizes E exp(-T), T Poisson at rate `mass`.
+    # Given the last arrival, which the first slot stands for, the others are independent uniforms.
+    depth = -jnp.log(dust[1]).sum() / ruler.mass
+    dust_jump = -jnp.log(dust[2]) * jnp.exp(-depth * dust[3]) / (rate[held:dusty] + 0.5)
+    dust_kept = dust[4] * -jnp.expm1(-dust_jump) < dust_jump * jnp.exp(-dust_jump / 2)
+    dust_kept = dust_kept.at[0].set(False)
+
+    rare_jump = (-jnp.log(rare[1]) / rate[dusty:]).at[-1].set(LETHAL)
+    rare_kept = rare[2] * rate[dusty:] <= beyond[dusty:] + (timeline.known[rare_cell] > 0)
+
+    jump = jnp.minimum(jnp.concatenate([held_jump, dust_jump, rare_jump]), LETHAL)
+    kept = jnp.concatenate([dust_kept, rare_kept]) & (jump[held:] > floor)
+    kept = jnp.concatenate([deaths > 0, kept])
+
+    slot = running_total(jnp.zeros(cell.shape, jnp.int32).at[position].set(kept))[position]
+    source = jnp.full(cell.shape, len(cell), jnp.int32)
+    source = source.at[jnp.where(kept, slot, len(cell))].set(_count(len(cell)), mode="drop")
+    columns = lax.optimization_barrier((cell, level, jump, ties))
+    return Atoms(
+        *(
+            column.at[source].get(mode="fill", fill_value=fill)
+            for column, fill in zip(columns, (unused, 2 * HUGE, 0.0, 0.0), strict=True)
+        )
+    )
+
+
+def _count(length: int) -> Array:
+    return jnp.arange(length, dtype=jnp.int32)
+
+
+def _positions(cell: Array, level: Array, timeline: Timeline) -> Array:
+    """The rank in time of each exact time and then of each free atom. Only the latter are sorted."""
+    # Non-negative floats order as their bits do, and integers sort faster.
+    bits = lax.bitcast_convert_type(jnp.abs(level), jnp.int64)
+    in_order, _, order = lax.sort((cell, bits, _count(len(cell))), num_keys=2)
+    rank = jnp.zeros_like(order).at[order].set(_count(len(cell)))
+    exact = timeline.exact_cell
+    if len(exact) == 0:
+        return rank
+    exact_rank = _count(len(exact)) + locate(in_order, exact) + 1
+    return jnp.concatenate([exact_rank, rank + locate(exact, cell - 1) + 1])

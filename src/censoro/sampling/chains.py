@@ -1,0 +1,82 @@
+"""What the two samplers have in common: building one, and starting and stepping a chain."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from censoro.data import SurvivalData
+from censoro.errors import ModelError
+from censoro.priors import DirichletPrior
+from censoro.sampling.grid import GridSampler
+from censoro.sampling.parameters import constrain
+from censoro.sampling.process import ProcessSampler
+
+Sampler = ProcessSampler | GridSampler
+
+
+class Chain(NamedTuple):
+    """One chain on one curve, with all that it needs to go on."""
+
+    sampler: Sampler
+    state: Any
+    warmup: Array  # () draws of warm-up still to come
+    sweeps: Array  # () per draw
+    demand: Array  # () above 1 if a sweep of the last draw lacked slots, by that factor
+
+
+def build_sampler(prior: DirichletPrior, data: SurvivalData, capacity: float) -> Sampler:
+    """The sampler for a prior whose defaults are filled in. Both arguments must be concrete."""
+    if not jax.config.read("jax_enable_x64"):
+        raise ModelError(
+            "Curves are sampled in float64, because float32 cannot tell neighbouring event times "
+            "apart in large data. Call numpyro.enable_x64() at the start of your program."
+        )
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((prior, data))):
+        raise ModelError(
+            "The prior and the data must be fixed values when sampling starts, since they size the "
+            "sampler. Do not run it inside jax.jit, nor compute the prior from other sites: to "
+            "learn a parameter, give it a NumPyro distribution, as in cs.Exponential(dist.Gamma(2, 1))."
+        )
+    # Parameters of any number type share the code compiled for float64.
+    prior = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), prior)
+    data = jax.tree.map(np.asarray, data)
+    if prior.grid is None:
+        return ProcessSampler.build(prior, data, capacity)
+    return GridSampler.build(prior, data)
+
+
+@jax.jit
+def start_chain(rng_key: Array, sampler: Sampler, warmup: int) -> tuple[Chain, dict[str, Array]]:
+    """A chain at a dispersed start, and placeholders shaped like its draws."""
+    one = jnp.ones((), jnp.int32)
+    chain = Chain(sampler, sampler.start(rng_key), warmup * one, one, jnp.zeros(()))
+    values = constrain(chain.state.parameters.position, sampler.prior)
+    return chain, values | {"": jnp.zeros((sampler.size, 2))}
+
+
+def step_chain(rng_key: Array, chain: Chain) -> tuple[Chain, dict[str, Array]]:
+    """The next draw: the prior's random parameters by name, and the curve under "".
+
+    A curve that lacked slots is recorded as NaN, so that it cannot pass for a right one.
+    """
+    sampler = chain.sampler
+
+    def sweep(i: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
+        state = sampler.sweep(jax.random.fold_in(rng_key, i), carry[0], chain.warmup > 0)
+        return state, jnp.maximum(carry[1], state.demand)
+
+    state, demand = lax.fori_loop(jnp.int32(0), chain.sweeps, sweep, (chain.state, jnp.zeros(())))
+    values = constrain(state.parameters.position, sampler.prior)
+    values[""] = jnp.where(demand > 1, jnp.nan, sampler.record(state))
+    return chain._replace(state=state, warmup=jnp.maximum(chain.warmup - 1, 0), demand=demand), values
+
+
+@jax.jit
+def draw_prior(sampler: Any, rng_key: Array) -> Array:
+    """A draw from a fixed prior. With no data, one sweep forgets its start."""
+    start_key, sweep_key = jax.random.split(rng_key)
+    state = sampler.sweep(sweep_key, sampler.start(start_key), jnp.array(False))
+    return jnp.where(state.demand > 1, jnp.nan, sampler.record(state))

@@ -1,0 +1,102 @@
+"""The sampler of a Dirichlet prior on a finite grid: its start and its sweep."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from censoro.data import SurvivalData
+from censoro.lifetimes.curves import LETHAL
+from censoro.priors import DirichletPrior
+from censoro.sampling.cells import (
+    GridRows,
+    Shares,
+    concentrations,
+    count_events,
+    draw_jumps,
+    index_rows,
+    log_marginal,
+    measure_shares,
+)
+from censoro.sampling.parameters import (
+    Parameters,
+    constrain,
+    start_parameters,
+    uniform_shape,
+    update_parameters,
+)
+from censoro.sampling.trade import STEPS, trade
+from censoro.sampling.variates import uniforms
+
+
+class GridState(NamedTuple):
+    """One chain. A grid never runs out of slots, so `demand` is always 0."""
+
+    jump: Array  # (cell,) the fall of log S across each cell
+    shares: Shares
+    parameters: Parameters
+    demand: Array
+
+
+class GridSampler(NamedTuple):
+    """All that stays fixed while chains run."""
+
+    prior: DirichletPrior
+    rows: GridRows
+
+    @classmethod
+    def build(cls, prior: DirichletPrior, data: SurvivalData) -> "GridSampler":
+        """Index the data, in NumPy."""
+        # The edges travel with the rows, so that other edges reuse the compiled code.
+        return cls(DirichletPrior(prior.base, prior.mass), index_rows(prior._edges(data), data))
+
+    @property
+    def size(self) -> int:
+        """The number of cells."""
+        return len(self.rows.edges) - 1
+
+    def start(self, rng_key: Array) -> GridState:
+        """A dispersed state under which the data are possible."""
+        parameters = start_parameters(rng_key, self.prior)
+        base, _ = self.prior._given(constrain(parameters.position, self.prior))
+        spread = uniforms(jax.random.fold_in(rng_key, 2**30), {"all": (), "each": (self.size,)})
+        jump = -jnp.log(spread["each"]) * 30 ** (2 * spread["all"] - 1) / self.size
+        shares = measure_shares(base, self.rows)
+        return GridState(jump.at[-1].set(LETHAL), shares, parameters, jnp.zeros(()))
+
+    def sweep(self, rng_key: Array, state: GridState, adapt: Array) -> GridState:
+        """Allocate, update the prior's parameters, redraw the hazards, then trade weight."""
+        prior, rows = self
+        jump, shares, parameters, demand = state
+        shapes = {
+            "row": (2, len(rows.first)),
+            "late": rows.entry.shape,
+            "parameters": uniform_shape(prior),
+            "side": (2, len(rows.first)),
+            "trade": (2, STEPS, 3, self.size + 1),
+        }
+        keys = jax.random.split(rng_key, 4)
+        u = uniforms(keys[2], shapes)
+
+        counts = count_events(u["row"], u["late"], jump, shares, rows)
+        if prior._hyperpriors:
+            score = partial(log_marginal, counts=counts, rows=rows)
+            parameters = update_parameters(u["parameters"], parameters, prior, score, adapt)
+        base, mass = prior._given(constrain(parameters.position, prior))
+        if prior._random_base:
+            shares = measure_shares(base, rows)
+        inside, onward = concentrations(base, mass, rows)
+        jump = draw_jumps(keys[3], counts, inside, onward)
+
+        def trade_half(i: Array, jump: Array) -> Array:
+            side, uniform = u["side"][i], u["trade"][i]
+            return trade(keys[i], side, uniform, i, jump, jnp.exp(inside), shares, rows)
+
+        jump = lax.fori_loop(jnp.int32(0), jnp.int32(2), trade_half, jump)
+        return GridState(jump, shares, parameters, demand)
+
+    def record(self, state: GridState) -> Array:
+        """The draw as (cell, 2): the right edge of each cell and its jump."""
+        return jnp.stack([self.rows.edges[1:], state.jump], axis=1)

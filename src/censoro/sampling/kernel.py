@@ -1,0 +1,131 @@
+"""The NumPyro kernel."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpyro import handlers
+from numpyro.infer.mcmc import MCMCKernel
+from numpyro.util import identity, is_prng_key
+
+from censoro.errors import ModelError
+from censoro.sampling.chains import Chain, build_sampler, start_chain, step_chain
+from censoro.sampling.structure import Structure, find_structure
+
+
+class SurvivalGibbsState(NamedTuple):
+    """The state of `SurvivalGibbs`. `z` holds the value of each latent site."""
+
+    z: dict[str, Array]
+    chain: Chain
+    checksum: Array  # of the model's arguments when the chain started
+    rng_key: Array
+
+
+class SurvivalGibbs(MCMCKernel):
+    """A kernel for `numpyro.infer.MCMC` that samples a curve and its prior's parameters.
+
+    The model holds one `sample_curve`, one `observe` on that curve, and any deterministic sites.
+    Other models are refused. The kernel needs `numpyro.enable_x64()`.
+
+    Args:
+        model: The NumPyro model.
+        capacity: Multiplies the number of atoms that a draw of the exact process has room for.
+            A draw that needed more is NaN, and `Posterior.from_mcmc` says so.
+    """
+
+    sample_field = "z"
+
+    def __init__(self, model: Callable[..., Any], *, capacity: float = 1.0) -> None:
+        if not capacity > 0:
+            raise ModelError(f"capacity must be positive, not {capacity!r}.")
+        self._model, self._capacity = model, capacity
+        self._structure: Structure | None = None
+        # MCMC calls `init` again on resuming unless this is set. A state here is self-contained.
+        self._sample_fn = _sample
+
+    @property
+    def model(self) -> Callable[..., Any]:
+        """The model that is sampled."""
+        return self._model
+
+    def init(
+        self,
+        rng_key: Array,
+        num_warmup: int,
+        init_params: Any = None,
+        model_args: tuple[Any, ...] = (),
+        model_kwargs: dict[str, Any] | None = None,
+    ) -> SurvivalGibbsState:
+        """Check the model, index its data and start a chain, or one for each of several keys."""
+        if init_params is not None:
+            raise ModelError(
+                "SurvivalGibbs chooses its own dispersed starts, since most curves make the data "
+                "impossible. Leave out init_params; to go on from a state, set post_warmup_state."
+            )
+        name, prior, data, _ = self._structure = find_structure(
+            self._model, model_args, model_kwargs or {}
+        )
+        with jax.ensure_compile_time_eval():
+            sampler = build_sampler(prior, data, self._capacity)
+        checksum = _checksum(model_args, model_kwargs)
+
+        def start(rng_key: Array) -> SurvivalGibbsState:
+            chain, values = start_chain(rng_key, sampler, num_warmup)
+            z = {f"{name}_{key}" if key else name: value for key, value in values.items()}
+            return SurvivalGibbsState(z, chain, jnp.asarray(checksum), rng_key)
+
+        return start(rng_key) if is_prng_key(rng_key) else jax.vmap(start)(rng_key)
+
+    def sample(
+        self, state: SurvivalGibbsState, model_args: Any, model_kwargs: Any
+    ) -> SurvivalGibbsState:
+        """One draw. A chain resumed with other model arguments than it began with gives NaN."""
+        step = partial(_sample, checksum=_checksum(model_args, model_kwargs))
+        return step(state) if is_prng_key(state.rng_key) else jax.vmap(step)(state)
+
+    def postprocess_fn(self, model_args: Any, model_kwargs: Any) -> Callable[[Any], Any]:
+        """A function that adds the model's deterministic sites to a draw."""
+        if self._structure is not None and not self._structure.has_deterministic:
+            return identity
+
+        def replay(z: dict[str, Array]) -> dict[str, Array]:
+            model = handlers.trace(handlers.substitute(self._model, z))
+            sites = model.get_trace(*model_args, **(model_kwargs or {}))
+            return z | {k: s["value"] for k, s in sites.items() if s["type"] == "deterministic"}
+
+        return replay
+
+
+def _sample(state: SurvivalGibbsState, checksum: Any) -> SurvivalGibbsState:
+    # `start_chain` folds other numbers into the same key.
+    rng_key, step_key = jax.random.split(jax.random.fold_in(state.rng_key, 2**31 - 1))
+    chain, values = step_chain(step_key, state.chain)
+    name = min(state.z, key=len)
+    z = {
+        f"{name}_{key}" if key else name: jnp.where(checksum == state.checksum, value, jnp.nan)
+        for key, value in values.items()
+    }
+    return state._replace(z=z, chain=chain, rng_key=rng_key)
+
+
+def _checksum(args: Any, kwargs: Any) -> Any:
+    """A weighted sum of the bits of all numbers among the arguments, traced or not."""
+    total: Any = np.zeros(1, np.int64)
+    for leaf in jax.tree.leaves((args, kwargs)):
+        if isinstance(leaf, jax.core.Tracer) and not is_prng_key(leaf):
+            bits = lax.bitcast_convert_type(jnp.ravel(leaf).astype(float), jnp.int64)
+        elif isinstance(leaf, int | float | np.number | np.ndarray | jax.Array) and _numeric(leaf):
+            bits = np.asarray(leaf, float).ravel().view(np.int64)
+        else:
+            continue
+        total = 31 * total + ((bits ^ (bits >> 32)) * np.arange(1, 2 * len(bits), 2)).sum()
+    return total[0]
+
+
+def _numeric(leaf: Any) -> bool:
+    return not is_prng_key(leaf) and np.asarray(leaf).dtype.kind in "biuf"

@@ -1,0 +1,64 @@
+"""Slide every other atom between its neighbours, with no latent events."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from censoro.sampling.atoms import Atoms, Ruler, draw_level, locate, rank_ends, running_total
+from censoro.sampling.timeline import Timeline
+
+
+def slide(
+    side: Array, uniform: Array, parity: Array, atoms: Atoms, ruler: Ruler, timeline: Timeline
+) -> Atoms:
+    """Redraw the cell of each atom whose index has the given parity, keeping its jump.
+
+    A bracket's probability is a left part plus a right part, each holding half of the mass that
+    no moving atom can take away. Assigning the bracket to one part leaves it depending on one
+    moving atom, so all of them move at once. `side` (row,) and `uniform` (3, slot) are uniforms.
+    """
+    slots, cells = len(atoms.cell), len(timeline.ends)
+    rank, hazard = rank_ends(atoms, timeline), running_total(atoms.jump)
+    # The moving atom that can pass each end, and that may come to lie in the cell after it.
+    mover = rank - ((rank ^ parity) & 1)
+    low, high, bracketed = timeline.low, timeline.high, timeline.bracketed
+    first, last = mover[low], mover[high]
+
+    # Probabilities are in units of S just after the first mover. There is no atom -1.
+    jump = jnp.concatenate([jnp.zeros(1), atoms.jump, jnp.zeros(1)])
+    half = -jnp.expm1(hazard[first + 1] - hazard[last]) / 2
+    excess = jnp.maximum(jump - 300, 0.0)  # would overflow, so is added back in logs
+    left_extra = jnp.expm1(jump - excess)[first + 1]
+    right_extra = (1 - 2 * half) * -jnp.expm1(-jump)[last + 1]
+    left_part = half + left_extra * (rank[low] == first)
+    right_part = half + right_extra * (rank[high] > last)
+    is_left = side * (left_part + right_part) < left_part
+    gain = jnp.log1p(jnp.where(is_left, left_extra, right_extra) / jnp.maximum(half, 1e-100))
+    gain = jnp.where(bracketed & (first < last), gain + is_left * excess[first + 1], 0.0)
+    gains = jnp.zeros(cells).at[jnp.where(is_left, low, high)].add(jnp.where(is_left, gain, -gain))
+
+    # An atom stays out of its neighbours' cells, and inside any bracket that holds only it.
+    alone = jnp.where(bracketed & (first == last), first, slots)
+    neighbour = jnp.pad(atoms.cell, 1, constant_values=(-1, cells))
+    start = (neighbour[:-2] + 1).at[alone].max(low, mode="drop")
+    stop = jnp.minimum(neighbour[2:], timeline.open_cell + 1).at[alone].min(high, mode="drop")
+    moves = (start <= atoms.cell) & (atoms.cell < stop) & (atoms.ties == 0)
+    moves &= (jnp.arange(slots) & 1) == parity
+
+    cell = jnp.arange(cells)
+    atom = jnp.clip(mover, 0, slots - 1)
+    allowed = moves[atom] & (start[atom] <= cell) & (cell < stop[atom])
+    at_risk = timeline.known + timeline.opened  # up to a constant between two atoms
+    score = ruler.log_probability + jnp.cumsum(gains) - atoms.jump[atom] * at_risk
+    score = lax.optimization_barrier(jnp.where(allowed, score, -jnp.inf))
+    best = jnp.full(slots, -jnp.inf).at[atom].max(score)
+    total = running_total(jnp.where(score > -jnp.inf, jnp.exp(score - best[atom]), 0.0))
+    target = total[start] + uniform[0] * (total[stop] - total[start])
+    new_cell = jnp.clip(locate(total, target), start, stop - 1)
+    new_level = draw_level(uniform[1], ruler, new_cell, new_cell + 1)
+
+    # The prior's factor exp(-jump * mass * S0) is left to a Metropolis test.
+    log_ratio = atoms.jump * ruler.mass * (jnp.exp(-atoms.level) - jnp.exp(-new_level))
+    moves &= (jnp.log(uniform[2]) < log_ratio) & (best > -jnp.inf)
+    return atoms._replace(
+        cell=jnp.where(moves, new_cell, atoms.cell), level=jnp.where(moves, new_level, atoms.level)
+    )
