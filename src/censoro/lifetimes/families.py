@@ -93,15 +93,15 @@ class LogNormal(Family):
     sigma: Parameter
     _constraints: ClassVar = {"mu": real, "sigma": positive}
 
-    def _log_hazards(self, t: Array) -> tuple[Array, Array]:
-        log_hazard, log_cumulative = normal.log_hazards((jnp.log(t) - self.mu) / self.sigma)
-        return log_hazard - log_product(self.sigma, t), log_cumulative
+    def _hazards(self, t: Array) -> quadrature.Hazards:
+        standard = normal.hazards((jnp.log(t) - self.mu) / self.sigma)
+        return standard._replace(log_hazard=standard.log_hazard - log_product(self.sigma, t))
 
     def _log_cumulative_hazard(self, t: Array) -> Array:
-        return self._log_hazards(t)[1]
+        return self._hazards(t).log_cumulative
 
     def _log_hazard(self, t: Array) -> Array:
-        return self._log_hazards(t)[0]
+        return self._hazards(t).log_hazard
 
     def _log_hazard_limits(self) -> tuple[ArrayLike, ArrayLike]:
         return -jnp.inf, -jnp.inf
@@ -109,7 +109,7 @@ class LogNormal(Family):
     @jax.jit
     def _log_hazard_over(self, start: Array, end: Array, width: Array) -> Array:
         start, end, width, *_ = jnp.broadcast_arrays(start, end, width, self.mu, self.sigma)
-        return quadrature.log_hazard_over(self._log_hazards, start, end, width)
+        return quadrature.log_hazard_over(self._hazards, start, end, width)
 
     def _inverse_cumulative_hazard(self, hazard: Array) -> Array:
         return jnp.exp(self.mu + self.sigma * normal.inverse_cumulative_hazard(hazard))
@@ -157,17 +157,15 @@ class Gamma(Family):
     rate: Parameter
     _constraints: ClassVar = {"shape": positive, "rate": positive}
 
-    def _log_hazards(self, t: Array) -> tuple[Array, Array]:
-        log_hazard, log_cumulative = incomplete_gamma.log_hazards(
-            self.shape, self.rate * t, log_product(self.rate, t)
-        )
-        return log_hazard + jnp.log(self.rate), log_cumulative
+    def _hazards(self, t: Array) -> quadrature.Hazards:
+        standard = incomplete_gamma.hazards(self.shape, self.rate * t, log_product(self.rate, t))
+        return standard._replace(log_hazard=standard.log_hazard + jnp.log(self.rate))
 
     def _log_cumulative_hazard(self, t: Array) -> Array:
-        return self._log_hazards(t)[1]
+        return self._hazards(t).log_cumulative
 
     def _log_hazard(self, t: Array) -> Array:
-        return self._log_hazards(t)[0]
+        return self._hazards(t).log_hazard
 
     def _log_hazard_limits(self) -> tuple[ArrayLike, ArrayLike]:
         return _power_limit(1 - self.shape, jnp.log(self.rate)), jnp.log(self.rate)
@@ -176,7 +174,7 @@ class Gamma(Family):
     def _log_hazard_over(self, start: Array, end: Array, width: Array) -> Array:
         start, end, width, *_ = jnp.broadcast_arrays(start, end, width, self.shape, self.rate)
         # With a small shape, H barely rises over spans in which the hazard changes its form.
-        return quadrature.log_hazard_over(self._log_hazards, start, end, width, widest_span=0.5)
+        return quadrature.log_hazard_over(self._hazards, start, end, width, widest_span=0.5)
 
     @jax.jit
     def _inverse_cumulative_hazard(self, hazard: Array) -> Array:
@@ -189,7 +187,7 @@ class Gamma(Family):
         guess = jnp.maximum(
             scaled_exp(1 / self.rate, log_lowest), jnp.minimum(wilson_hilferty, highest) / self.rate
         )
-        return inversion.invert(self._log_hazards, hazard, guess)
+        return inversion.invert(lambda t: self._hazards(t)[:2], hazard, guess)
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,43 +6,57 @@ shape. Here a power series serves x < shape + 1 and Legendre's continued fractio
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
+from scipy.special import zetac
 
 from censoro.lifetimes.logspace import log1mexp, log_softplus
+from censoro.lifetimes.quadrature import Hazards
 
 # Near the mode the series takes about 9 sqrt(shape) terms. Past this many, the result is NaN.
 _MAX_TERMS = 100_000
 # From 10 on, these terms of Stirling's series are exact in float64.
 _STIRLING_FROM = 10.0
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
+# Below this shape, 28 terms of either series in `_log_cdf_of_small_shape` are exact in float64.
+_SMALL_SHAPE = 0.5
+_ORDERS = np.arange(1, 29)
+# The coefficients of (-a)^n in log Gamma(2 + a).
+_LOG_GAMMA = np.append(np.euler_gamma - 1, zetac(_ORDERS[1:]) / _ORDERS[1:])
 
+_Pair = tuple[Array, Array]
 _Binary = Callable[[Array, Array], Array]
 
 
 @jax.jit
-def log_hazards(shape: Array, x: Array, log_x: Array) -> tuple[Array, Array]:
-    """The log hazard and the log cumulative hazard at x. `log_x` serves where x underflows."""
+def hazards(shape: Array, x: Array, log_x: Array) -> Hazards:
+    """The hazards at x. `log_x` serves where x underflows."""
     shape, x, log_x = jnp.broadcast_arrays(shape, x, log_x)
     lower = x < shape + 1
     log_density = _log_density_of_log(shape, x, log_x)
 
     log_series = _log_series(shape, jnp.where(lower, x, 0.0))
     log_cdf = jnp.where(lower, log_density - jnp.log(shape) + log_series, -1.0)
+    small = lower & (shape < _SMALL_SHAPE)
+    small_cdf = _log_cdf_of_small_shape(
+        jnp.where(small, shape, 0.0), jnp.where(small, x, 0.0), log_x
+    )
+    log_cdf = jnp.where(small, small_cdf, log_cdf)
 
     far_shape, far_x = jnp.where(lower, 1.0, shape), jnp.where(lower, 1e6, x)
     far_hazard = jnp.log1p((1 - far_shape) / far_x) - _log_fraction(far_shape, far_x)
     log_tail = jnp.where(lower, -1.0, log_density - log_x - far_hazard)
 
     log_survival = log1mexp(-log_cdf)
-    return (
-        jnp.where(lower, log_density - log_x - log_survival, far_hazard),
-        jnp.where(lower, log_softplus(log_cdf - log_survival), jnp.log(-log_tail)),
+    return Hazards(
+        log_hazard=jnp.where(lower, log_density - log_x - log_survival, far_hazard),
+        log_cumulative=jnp.where(lower, log_softplus(log_cdf - log_survival), jnp.log(-log_tail)),
+        cumulative=-jnp.where(lower, log_survival, log_tail),
     )
 
 
@@ -64,26 +78,44 @@ def _log_density_of_log(shape: Array, x: Array, log_x: Array) -> Array:
     return jnp.where(large, stirling, direct)
 
 
+def _log_cdf_of_small_shape(shape: Array, x: Array, log_x: Array) -> Array:
+    """log P(shape, x) from terms that each vanish with the shape, so that 1 - P keeps its digits.
+
+    P = x^shape / Gamma(1 + shape) (1 + shape sum over n >= 1 of (-x)^n / (n! (shape + n))).
+    """
+
+    def horner(sums: _Pair, row: Array) -> tuple[_Pair, None]:
+        n, coefficient = row
+        return (-x / n * (1 / (shape + n) + sums[0]), -shape * (coefficient + sums[1])), None
+
+    rows = jnp.asarray(np.column_stack([_ORDERS, _LOG_GAMMA])[::-1], x.dtype)
+    (series, log_gamma), _ = jax.lax.scan(horner, (jnp.zeros_like(x), jnp.zeros_like(x)), rows)
+    return shape * log_x - log_gamma + jnp.log1p(shape) + jnp.log1p(shape * series)
+
+
 def _differentiable(function: _Binary) -> _Binary:
     """Give an elementwise function with a while loop derivatives of every order, in both modes.
 
-    JAX differentiates such a loop in forward mode only. That suffices to find the two partial
-    derivatives, which are elementwise functions with a while loop in their turn.
+    JAX differentiates such a loop in forward mode only. That suffices to find the value and both
+    partial derivatives in one loop, which is an elementwise function of the same kind in its turn.
     """
 
-    def derivative(argument: int, a: Array, b: Array) -> Array:
-        if argument == 0:
-            return jax.jvp(lambda a: function(a, b), (a,), (jnp.ones_like(a),))[1]
-        return jax.jvp(lambda b: function(a, b), (b,), (jnp.ones_like(b),))[1]
+    def with_partials(a: Array, b: Array) -> Array:
+        def along(direction: Array) -> _Pair:
+            tangents = jnp.full_like(a, direction[0]), jnp.full_like(b, direction[1])
+            return jax.jvp(function, (a, b), tangents)
+
+        value, partials = jax.vmap(along, out_axes=(None, 0))(jnp.eye(2, dtype=a.dtype))
+        return jnp.concatenate([value[None], partials])
 
     @jax.custom_jvp
     def wrapped(a: Array, b: Array) -> Array:
         return function(a, b)
 
     @wrapped.defjvp
-    def jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
-        by_a, by_b = (_differentiable(partial(derivative, i))(*primals) for i in range(2))
-        return wrapped(*primals), by_a * tangents[0] + by_b * tangents[1]
+    def jvp(primals: _Pair, tangents: _Pair) -> _Pair:
+        value, by_a, by_b = _differentiable(with_partials)(*primals)
+        return value, by_a * tangents[0] + by_b * tangents[1]
 
     return wrapped
 

@@ -8,6 +8,7 @@ from jax import Array
 from jax.scipy.special import erfc, ndtri
 
 from censoro.lifetimes.logspace import log_softplus
+from censoro.lifetimes.quadrature import Hazards
 
 _LOG_SQRT_2PI = math.log(2 * math.pi) / 2
 # From 3 on, 60 levels of the continued fraction are exact in float64.
@@ -18,8 +19,8 @@ _LARGEST_DIRECT_HAZARD = 80.0
 
 
 @jax.jit
-def log_hazards(z: Array) -> tuple[Array, Array]:
-    """The log hazard and the log cumulative hazard at z."""
+def hazards(z: Array) -> Hazards:
+    """The hazards at z."""
     upper = z > 0
     distance = jnp.where(upper, z, -z)
     log_density = -z * (z / 2) - _LOG_SQRT_2PI
@@ -32,7 +33,8 @@ def log_hazards(z: Array) -> tuple[Array, Array]:
 
     log_survival = jnp.where(upper, log_tail, log_rest)
     log_odds = jnp.where(upper, log_rest, log_tail) - log_survival
-    return jnp.where(upper & far, far_hazard, log_density - log_survival), log_softplus(log_odds)
+    log_hazard = jnp.where(upper & far, far_hazard, log_density - log_survival)
+    return Hazards(log_hazard, log_softplus(log_odds), -log_survival)
 
 
 @jax.jit

@@ -53,7 +53,7 @@ def describe(value: Any) -> str:
         arguments = (
             f"{name}={describe(getattr(value, name))}"
             for name in inspect.signature(type(value).__init__).parameters
-            if hasattr(value, name)
+            if name != "validate_args" and hasattr(value, name)
         )
         return f"{type(value).__name__}({', '.join(arguments)})"
     numeric = isinstance(value, int | float | np.generic | np.ndarray | jax.Array)
