@@ -17,8 +17,10 @@ from jax import Array, lax
 
 from censoro.lifetimes import Family
 from censoro.lifetimes.curves import LETHAL
+from censoro.sampling.arrays import compact, count_to, locate, running_total
+from censoro.sampling.slots import Slots
 from censoro.sampling.timeline import Timeline
-from censoro.sampling.variates import beta_log_odds, truncated_exponential
+from censoro.sampling.variates import beta_log_odds, split, truncated_exponential, uniform
 
 # Stands for an infinite cumulative hazard, so that differences of two of them are not NaN.
 HUGE = 1e300
@@ -68,32 +70,22 @@ def measure(base: Family, mass: Array, timeline: Timeline) -> Ruler:
     return Ruler(mass, level, jnp.log(share) - level, running_total(rare)[:-1])
 
 
-def running_total(values: Array) -> Array:
-    """Totals of the first 0, 1, ..., n values."""
-    return jnp.concatenate([jnp.zeros(1, values.dtype), jnp.cumsum(values, dtype=values.dtype)])
-
-
 def rank_ends(atoms: Atoms, timeline: Timeline) -> Array:
     """The number of atoms at or before each end, (end,)."""
     per_cell = jnp.zeros(timeline.ends.shape, jnp.int32).at[atoms.cell].add(1)
     return running_total(per_cell)[:-1]
 
 
-def locate(edges: Array, values: Array) -> Array:
-    """The index of the last edge at or below each value."""
-    return jnp.searchsorted(edges, values, side="right").astype(jnp.int32) - 1
-
-
-def draw_level(uniform: Array, ruler: Ruler, low: Array, high: Array) -> Array:
+def draw_level(u: Array, ruler: Ruler, low: Array, high: Array) -> Array:
     """Levels of draws from the base between the ends `low` and `high`."""
     start = ruler.level[low]
-    return start + truncated_exponential(uniform, ruler.level[high] - start)
+    return start + truncated_exponential(u, ruler.level[high] - start)
 
 
-def _rare_places(uniform: Array, ruler: Ruler, timeline: Timeline) -> tuple[Array, Array]:
+def _rare_places(u: Array, ruler: Ruler, timeline: Timeline) -> tuple[Array, Array]:
     """Cells and levels of candidate rare jumps. The last always lies beyond the data."""
-    arrival = jnp.cumsum(-jnp.log(uniform))
-    arrival = arrival.at[-1].max(ruler.rare[timeline.open_cell] - jnp.log(uniform[-1]))
+    arrival = jnp.cumsum(-jnp.log(u))
+    arrival = arrival.at[-1].max(ruler.rare[timeline.open_cell] - jnp.log(u[-1]))
     cell = jnp.minimum(locate(ruler.rare, arrival), timeline.open_cell)
     into, start = arrival - ruler.rare[cell], ruler.level[cell]
     watched = -jnp.log1p(jnp.expm1(-into) * (1 + jnp.exp(start) / ruler.mass))
@@ -102,33 +94,26 @@ def _rare_places(uniform: Array, ruler: Ruler, timeline: Timeline) -> tuple[Arra
 
 
 def draw_atoms(
-    rng_key: Array,
-    place: Array,
-    dust: Array,
-    rare: Array,
-    events: Events,
-    ruler: Ruler,
-    timeline: Timeline,
-    floor: Array,
+    seed: Array, events: Events, ruler: Ruler, timeline: Timeline, slots: Slots, floor: Array
 ) -> Atoms:
-    """Draw a whole curve given the events, leaving out empty atoms with a jump below `floor`.
-
-    The uniforms are `place` (cluster,), `dust` (5, dust slot) and `rare` (3, rare slot).
-    """
+    """Draw a whole curve given the events, leaving out empty atoms with a jump below `floor`."""
     clusters, unused = events.clusters, len(timeline.ends) - 1
+    place_seed, dust_seed, rare_seed, jump_seed = split(seed, 4)
+    place = uniform(place_seed, slots.clusters)
+    dust, rare = uniform(dust_seed, 5, slots.dust), uniform(rare_seed, 3, slots.rare)
     dust_level = -jnp.log(dust[0])
     rare_cell, rare_level = _rare_places(rare[0], ruler, timeline)
     free_cell = jnp.concatenate([clusters.cell, locate(ruler.level, dust_level), rare_cell])
     free_level = jnp.concatenate(
         [draw_level(place, ruler, clusters.cell, clusters.cell + 1), dust_level, rare_level]
     )
-    position = _positions(free_cell, free_level, timeline)
+    position = _positions(free_cell, free_level, ruler, timeline)
 
     # From here arrays run over exact times, clusters, dust and rare jumps, in that order.
     cell = jnp.concatenate([timeline.exact_cell, free_cell])
     level = jnp.concatenate([ruler.level[timeline.exact_cell + 1], free_level])
     held = len(timeline.exact_cell) + len(clusters.cell)
-    dusty = held + dust.shape[1]
+    dusty = held + slots.dust
     ties = jnp.zeros(cell.shape).at[: len(timeline.exact_cell)].set(timeline.exact_count)
     placed = jnp.concatenate([events.joined, clusters.count])
     passed = jnp.cumsum(jnp.zeros(cell.shape).at[position[:held]].set(placed))[position]
@@ -137,7 +122,7 @@ def draw_atoms(
     rate = beyond + at_risk
 
     deaths = placed + ties[:held]
-    odds = beta_log_odds(rng_key, deaths, jnp.where(deaths > 0, rate[:held], 1.0))
+    odds = beta_log_odds(jump_seed, deaths, jnp.where(deaths > 0, rate[:held], 1.0))
     held_jump = jnp.logaddexp(0.0, odds)
 
     # Bondesson's (1982) series for a gamma process: sizes E exp(-T), T Poisson at rate `mass`.
@@ -154,9 +139,8 @@ def draw_atoms(
     kept = jnp.concatenate([dust_kept, rare_kept]) & (jump[held:] > floor)
     kept = jnp.concatenate([deaths > 0, kept])
 
-    slot = running_total(jnp.zeros(cell.shape, jnp.int32).at[position].set(kept))[position]
-    source = jnp.full(cell.shape, len(cell), jnp.int32)
-    source = source.at[jnp.where(kept, slot, len(cell))].set(_count(len(cell)), mode="drop")
+    index, _ = compact(jnp.zeros(cell.shape, bool).at[position].set(kept), len(cell))
+    source = _inverse(position).at[index].get(mode="fill", fill_value=len(cell))
     columns = lax.optimization_barrier((cell, level, jump, ties))
     return Atoms(
         *(
@@ -166,18 +150,21 @@ def draw_atoms(
     )
 
 
-def _count(length: int) -> Array:
-    return jnp.arange(length, dtype=jnp.int32)
+def _inverse(permutation: Array) -> Array:
+    return jnp.zeros_like(permutation).at[permutation].set(count_to(len(permutation)))
 
 
-def _positions(cell: Array, level: Array, timeline: Timeline) -> Array:
-    """The rank in time of each exact time and then of each free atom. Only the latter are sorted."""
-    # Non-negative floats order as their bits do, and integers sort faster.
-    bits = lax.bitcast_convert_type(jnp.abs(level), jnp.int64)
-    in_order, _, order = lax.sort((cell, bits, _count(len(cell))), num_keys=2)
-    rank = jnp.zeros_like(order).at[order].set(_count(len(cell)))
+def _positions(cell: Array, level: Array, ruler: Ruler, timeline: Timeline) -> Array:
+    """The rank in time of each exact time and then of each free atom."""
+    # One integer sorts fastest. It holds the cell, the leading bits of the depth into the cell
+    # (non-negative floats order as their bits do), and the atom's index.
+    cell_bits, index_bits = len(timeline.ends).bit_length(), len(cell).bit_length()
+    depth = lax.bitcast_convert_type(jnp.abs(level - ruler.level[cell]), jnp.int64)
+    key = cell.astype(jnp.int64) << (63 - cell_bits) | depth >> (cell_bits + index_bits) << index_bits
+    key = lax.sort(key | count_to(len(cell)), is_stable=False)
+    rank = _inverse((key & (1 << index_bits) - 1).astype(jnp.int32))
     exact = timeline.exact_cell
     if len(exact) == 0:
         return rank
-    exact_rank = _count(len(exact)) + locate(in_order, exact) + 1
+    exact_rank = count_to(len(exact)) + locate(key >> (63 - cell_bits), exact) + 1
     return jnp.concatenate([exact_rank, rank + locate(exact, cell - 1) + 1])

@@ -15,9 +15,9 @@ from censoro.data import SurvivalData
 from censoro.lifetimes import Family
 from censoro.lifetimes.curves import LETHAL, log_probability_between
 from censoro.lifetimes.logspace import log1mexp
-from censoro.sampling.atoms import locate, running_total
+from censoro.sampling.arrays import locate, running_total
 from censoro.sampling.timeline import padded, standard_length
-from censoro.sampling.variates import beta_log_odds, logistic, truncated_exponential
+from censoro.sampling.variates import beta_log_odds, logistic, split, truncated_exponential, uniform
 
 
 class GridRows(NamedTuple):
@@ -92,8 +92,8 @@ def measure_shares(base: Family, rows: GridRows) -> Shares:
     return Shares(head, tail, _entered(base, log_cell, rows))
 
 
-def count_events(row: Array, late: Array, jump: Array, shares: Shares, rows: GridRows) -> Counts:
-    """Draw the latent data given the curve. `row` (2, row) and `late` (late,) are uniforms.
+def count_events(seed: Array, jump: Array, shares: Shares, rows: GridRows) -> Counts:
+    """Draw the latent data given the curve.
 
     Right censoring inside a cell of hazard h, with a share s of the cell still to come, has
     probability s + (1 - s) (1 - h): the subject either counts for nothing or survives the cell.
@@ -101,6 +101,8 @@ def count_events(row: Array, late: Array, jump: Array, shares: Shares, rows: Gri
     cell's start and the entry. That is a geometric series in p, whose index counts the ghosts.
     """
     first, last, cells = rows.first, rows.last, len(jump)
+    row_seed, late_seed = split(seed, 2)
+    row, late = uniform(row_seed, 2, len(first)), uniform(late_seed, len(rows.entry))
     hazard, log_hazard = running_total(jump), log1mexp(jump)
     between = jnp.maximum(hazard[last] - hazard[first + 1], 0.0)
     head = log_hazard[first] + shares.head
@@ -159,10 +161,10 @@ def log_marginal(base: Family, mass: Array, counts: Counts, rows: GridRows) -> A
     )
 
 
-def draw_jumps(rng_key: Array, counts: Counts, inside: Array, onward: Array) -> Array:
+def draw_jumps(seed: Array, counts: Counts, inside: Array, onward: Array) -> Array:
     """The fall of log S across each cell, given the counts and the prior's `concentrations`."""
     deaths = jnp.exp(inside[:-1]) + counts.deaths[:-1]
     survivors = jnp.exp(onward[1:]) + counts.survivors[:-1]
-    jump = jnp.logaddexp(0.0, beta_log_odds(rng_key, deaths, survivors))
+    jump = jnp.logaddexp(0.0, beta_log_odds(seed, deaths, survivors))
     # Where both shapes underflow, the base has ended the curve already.
     return jnp.append(jnp.fmin(jump, LETHAL), LETHAL)

@@ -13,6 +13,7 @@ from censoro.priors import DirichletPrior
 from censoro.sampling.grid import GridSampler
 from censoro.sampling.parameters import constrain
 from censoro.sampling.process import ProcessSampler
+from censoro.sampling.variates import fold, split
 
 Sampler = ProcessSampler | GridSampler
 
@@ -48,11 +49,15 @@ def build_sampler(prior: DirichletPrior, data: SurvivalData, capacity: float) ->
     return GridSampler.build(prior, data)
 
 
+def _seed(rng_key: Array) -> Array:
+    return jax.random.bits(rng_key, (), jnp.uint64)
+
+
 @jax.jit
 def start_chain(rng_key: Array, sampler: Sampler, warmup: int) -> tuple[Chain, dict[str, Array]]:
     """A chain at a dispersed start, and placeholders shaped like its draws."""
-    one = jnp.ones((), jnp.int32)
-    chain = Chain(sampler, sampler.start(rng_key), warmup * one, one, jnp.zeros(()))
+    one, keys = jnp.ones((), jnp.int32), jax.random.split(rng_key)
+    chain = Chain(sampler, sampler.start(keys[0], _seed(keys[1])), warmup * one, one, jnp.zeros(()))
     values = constrain(chain.state.parameters.position, sampler.prior)
     return chain, values | {"": jnp.zeros((sampler.size, 2))}
 
@@ -62,10 +67,10 @@ def step_chain(rng_key: Array, chain: Chain) -> tuple[Chain, dict[str, Array]]:
 
     A curve that lacked slots is recorded as NaN, so that it cannot pass for a right one.
     """
-    sampler = chain.sampler
+    sampler, seed = chain.sampler, _seed(rng_key)
 
     def sweep(i: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
-        state = sampler.sweep(jax.random.fold_in(rng_key, i), carry[0], chain.warmup > 0)
+        state = sampler.sweep(fold(seed, i), carry[0], chain.warmup > 0)
         return state, jnp.maximum(carry[1], state.demand)
 
     state, demand = lax.fori_loop(jnp.int32(0), chain.sweeps, sweep, (chain.state, jnp.zeros(())))
@@ -77,6 +82,6 @@ def step_chain(rng_key: Array, chain: Chain) -> tuple[Chain, dict[str, Array]]:
 @jax.jit
 def draw_prior(sampler: Any, rng_key: Array) -> Array:
     """A draw from a fixed prior. With no data, one sweep forgets its start."""
-    start_key, sweep_key = jax.random.split(rng_key)
-    state = sampler.sweep(sweep_key, sampler.start(start_key), jnp.array(False))
+    start_seed, sweep_seed = split(_seed(rng_key), 2)
+    state = sampler.sweep(sweep_seed, sampler.start(rng_key, start_seed), jnp.array(False))
     return jnp.where(state.demand > 1, jnp.nan, sampler.record(state))

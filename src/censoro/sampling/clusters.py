@@ -6,51 +6,40 @@ from jax.scipy.special import gammaln
 
 from censoro.lifetimes import Family
 from censoro.lifetimes.curves import log_probability_between
-from censoro.sampling.atoms import (
-    Atoms,
-    Clusters,
-    Events,
-    Ruler,
-    draw_level,
-    locate,
-    rank_ends,
-    running_total,
-)
+from censoro.sampling.arrays import compact, locate, running_total
+from censoro.sampling.atoms import Atoms, Clusters, Events, Ruler, draw_level
 from censoro.sampling.timeline import Timeline
-from censoro.sampling.variates import truncated_exponential
+from censoro.sampling.variates import split, truncated_exponential, uniform
 
 
-def allocate(uniform: Array, atoms: Atoms, timeline: Timeline) -> Array:
-    """Give each censored subject an atom in its interval, by inverse CDF. Both are (row,)."""
-    rank, hazard = rank_ends(atoms, timeline), running_total(atoms.jump)
+def allocate(seed: Array, atoms: Atoms, rank: Array, timeline: Timeline) -> Array:
+    """Give each censored subject an atom in its interval, by inverse CDF, (row,)."""
+    hazard, u = running_total(atoms.jump), uniform(seed, len(timeline.low))
     first, stop = rank[timeline.low], rank[timeline.high]
-    reached = hazard[first] + truncated_exponential(uniform, hazard[stop] - hazard[first])
-    return jnp.clip(locate(hazard, lax.optimization_barrier(reached)), first, stop - 1)
+    reached = hazard[first] + truncated_exponential(u, hazard[stop] - hazard[first])
+    return jnp.clip(locate(hazard, reached), first, stop - 1)
 
 
 def relocate(
-    place: Array, entry: Array, owner: Array, atoms: Atoms, ruler: Ruler, timeline: Timeline
+    seed: Array, atoms: Atoms, rank: Array, ruler: Ruler, timeline: Timeline, clusters: int
 ) -> tuple[Events, Array]:
-    """Redraw each occupied atom from the base, within all the intervals of its subjects.
+    """Allocate, then redraw each occupied atom from the base within its subjects' intervals.
 
     Atoms keep their weights. Late entry divides the likelihood by S(entry), which is the integral
     of exp(-u S(entry)) over u; given each u the atoms are independent, and a Metropolis test
     corrects for the entries that an atom passes.
 
-    `place` (2, cluster) and `entry` (late,) are uniforms; `owner` is the result of `allocate`.
-    Returns the events and the number of clusters, which may exceed the slots that hold them.
+    Returns the events and the number of clusters, which may exceed the `clusters` slots for them.
     """
+    owner_seed, place_seed, entry_seed = split(seed, 3)
+    owner = allocate(owner_seed, atoms, rank, timeline)
+    place, entry = uniform(place_seed, 2, clusters), uniform(entry_seed, len(timeline.entry))
     slots, unused = len(atoms.cell), len(timeline.ends) - 1
     count = jnp.zeros(slots).at[owner].add(timeline.bracketed.astype(float))
     low = jnp.zeros(slots, jnp.int32).at[owner].max(timeline.low)
     high = jnp.full(slots, unused, jnp.int32).at[owner].min(timeline.high)
 
-    def compact(chosen: Array, size: int) -> tuple[Array, Array]:
-        number = running_total(chosen.astype(jnp.int32))
-        index = jnp.full(size, slots, jnp.int32).at[jnp.where(chosen, number[:-1], size)]
-        return index.set(jnp.arange(slots, dtype=jnp.int32), mode="drop"), number[-1]
-
-    atom, number = compact((count > 0) & (atoms.ties == 0), place.shape[1])
+    atom, number = compact((count > 0) & (atoms.ties == 0), clusters)
     low, high = low[atom], high[atom]
     cell = jnp.clip(locate(ruler.level, draw_level(place[0], ruler, low, high)), low, high - 1)
 
@@ -58,7 +47,7 @@ def relocate(
         hazard = running_total(atoms.jump)
         log_weight = jnp.log(-jnp.expm1(-atoms.jump[atom])) - hazard[atom]
         scaled = jnp.zeros(timeline.ends.shape).at[timeline.entry].add(-jnp.log(entry))
-        log_toll = lax.cumlogsumexp(jnp.log(scaled) + hazard[rank_ends(atoms, timeline)])
+        log_toll = lax.cumlogsumexp(jnp.log(scaled) + hazard[rank])
         now, proposed = (jnp.exp(log_weight + log_toll[c]) for c in (atoms.cell[atom], cell))
         cell = jnp.where(jnp.log(place[1]) < now - proposed, cell, atoms.cell[atom])
 

@@ -3,7 +3,6 @@
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -24,11 +23,10 @@ from censoro.sampling.parameters import (
     Parameters,
     constrain,
     start_parameters,
-    uniform_shape,
     update_parameters,
 )
-from censoro.sampling.trade import STEPS, trade
-from censoro.sampling.variates import uniforms
+from censoro.sampling.trade import trade
+from censoro.sampling.variates import fold, split, start_jumps
 
 
 class GridState(NamedTuple):
@@ -57,42 +55,32 @@ class GridSampler(NamedTuple):
         """The number of cells."""
         return len(self.rows.edges) - 1
 
-    def start(self, rng_key: Array) -> GridState:
+    def start(self, rng_key: Array, seed: Array) -> GridState:
         """A dispersed state under which the data are possible."""
         parameters = start_parameters(rng_key, self.prior)
         base, _ = self.prior._given(constrain(parameters.position, self.prior))
-        spread = uniforms(jax.random.fold_in(rng_key, 2**30), {"all": (), "each": (self.size,)})
-        jump = -jnp.log(spread["each"]) * 30 ** (2 * spread["all"] - 1) / self.size
+        jump = start_jumps(seed, jnp.ones(self.size, bool))
         shares = measure_shares(base, self.rows)
         return GridState(jump.at[-1].set(LETHAL), shares, parameters, jnp.zeros(()))
 
-    def sweep(self, rng_key: Array, state: GridState, adapt: Array) -> GridState:
+    def sweep(self, seed: Array, state: GridState, adapt: Array) -> GridState:
         """Allocate, update the prior's parameters, redraw the hazards, then trade weight."""
         prior, rows = self
         jump, shares, parameters, demand = state
-        shapes = {
-            "row": (2, len(rows.first)),
-            "late": rows.entry.shape,
-            "parameters": uniform_shape(prior),
-            "side": (2, len(rows.first)),
-            "trade": (2, STEPS, 3, self.size + 1),
-        }
-        keys = jax.random.split(rng_key, 4)
-        u = uniforms(keys[2], shapes)
+        count_seed, parameter_seed, jump_seed, trade_seed = split(seed, 4)
 
-        counts = count_events(u["row"], u["late"], jump, shares, rows)
+        counts = count_events(count_seed, jump, shares, rows)
         if prior._hyperpriors:
             score = partial(log_marginal, counts=counts, rows=rows)
-            parameters = update_parameters(u["parameters"], parameters, prior, score, adapt)
+            parameters = update_parameters(parameter_seed, parameters, prior, score, adapt)
         base, mass = prior._given(constrain(parameters.position, prior))
         if prior._random_base:
             shares = measure_shares(base, rows)
         inside, onward = concentrations(base, mass, rows)
-        jump = draw_jumps(keys[3], counts, inside, onward)
+        jump = draw_jumps(jump_seed, counts, inside, onward)
 
         def trade_half(i: Array, jump: Array) -> Array:
-            side, uniform = u["side"][i], u["trade"][i]
-            return trade(keys[i], side, uniform, i, jump, jnp.exp(inside), shares, rows)
+            return trade(fold(trade_seed, i), i, jump, jnp.exp(inside), shares, rows)
 
         jump = lax.fori_loop(jnp.int32(0), jnp.int32(2), trade_half, jump)
         return GridState(jump, shares, parameters, demand)

@@ -11,7 +11,7 @@ from numpyro.distributions.transforms import biject_to
 
 from censoro.lifetimes import Family
 from censoro.priors import DirichletPrior
-from censoro.sampling.variates import logistic
+from censoro.sampling.variates import logistic, uniform
 
 STEPS = 6
 TARGET_ACCEPTANCE = 0.3
@@ -44,13 +44,8 @@ def constrain(position: Array, prior: DirichletPrior) -> dict[str, Array]:
     return {name: biject_to(laws[name].support)(position[i]) for i, name in enumerate(laws)}
 
 
-def uniform_shape(prior: DirichletPrior) -> tuple[int, int]:
-    """The shape of the uniforms that `update_parameters` takes."""
-    return STEPS + 1, len(prior._hyperpriors) + 1
-
-
 def update_parameters(
-    uniform: Array,
+    seed: Array,
     parameters: Parameters,
     prior: DirichletPrior,
     log_marginal: Callable[[Family, Array], Array],
@@ -84,6 +79,7 @@ def update_parameters(
         return (moved, jnp.where(accept, proposed, current)), None
 
     # The first step stands still and scores the start, so the density is compiled only once.
-    draws = logistic(uniform[:, 1:]), uniform[:, 0], jnp.arange(len(uniform)) > 0
+    u = uniform(seed, STEPS + 1, len(parameters.position) + 1)
+    draws = logistic(u[:, 1:]), u[:, 0], jnp.arange(STEPS + 1) > 0
     (parameters, _), _ = lax.scan(step, (parameters, jnp.array(-jnp.inf)), draws)
     return parameters

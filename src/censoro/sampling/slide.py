@@ -3,21 +3,24 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from censoro.sampling.atoms import Atoms, Ruler, draw_level, locate, rank_ends, running_total
+from censoro.sampling.arrays import locate, running_total
+from censoro.sampling.atoms import Atoms, Ruler, draw_level
 from censoro.sampling.timeline import Timeline
+from censoro.sampling.variates import split, uniform
 
 
-def slide(
-    side: Array, uniform: Array, parity: Array, atoms: Atoms, ruler: Ruler, timeline: Timeline
-) -> Atoms:
-    """Redraw the cell of each atom whose index has the given parity, keeping its jump.
+def slide(seed: Array, atoms: Atoms, rank: Array, ruler: Ruler, timeline: Timeline) -> Atoms:
+    """Redraw the cell of every other atom, keeping its jump.
 
     A bracket's probability is a left part plus a right part, each holding half of the mass that
     no moving atom can take away. Assigning the bracket to one part leaves it depending on one
-    moving atom, so all of them move at once. `side` (row,) and `uniform` (3, slot) are uniforms.
+    moving atom, so all of them move at once.
     """
     slots, cells = len(atoms.cell), len(timeline.ends)
-    rank, hazard = rank_ends(atoms, timeline), running_total(atoms.jump)
+    parity_seed, side_seed, atom_seed = split(seed, 3)
+    parity = (parity_seed >> 63).astype(jnp.int32)
+    side, u = uniform(side_seed, len(timeline.low)), uniform(atom_seed, 3, slots)
+    hazard = running_total(atoms.jump)
     # The moving atom that can pass each end, and that may come to lie in the cell after it.
     mover = rank - ((rank ^ parity) & 1)
     low, high, bracketed = timeline.low, timeline.high, timeline.bracketed
@@ -52,13 +55,13 @@ def slide(
     score = lax.optimization_barrier(jnp.where(allowed, score, -jnp.inf))
     best = jnp.full(slots, -jnp.inf).at[atom].max(score)
     total = running_total(jnp.where(score > -jnp.inf, jnp.exp(score - best[atom]), 0.0))
-    target = total[start] + uniform[0] * (total[stop] - total[start])
+    target = total[start] + u[0] * (total[stop] - total[start])
     new_cell = jnp.clip(locate(total, target), start, stop - 1)
-    new_level = draw_level(uniform[1], ruler, new_cell, new_cell + 1)
+    new_level = draw_level(u[1], ruler, new_cell, new_cell + 1)
 
     # The prior's factor exp(-jump * mass * S0) is left to a Metropolis test.
     log_ratio = atoms.jump * ruler.mass * (jnp.exp(-atoms.level) - jnp.exp(-new_level))
-    moves &= (jnp.log(uniform[2]) < log_ratio) & (best > -jnp.inf)
+    moves &= (jnp.log(u[2]) < log_ratio) & (best > -jnp.inf)
     return atoms._replace(
         cell=jnp.where(moves, new_cell, atoms.cell), level=jnp.where(moves, new_level, atoms.level)
     )

@@ -7,31 +7,26 @@ from jax.scipy.special import gammaln
 
 from censoro.lifetimes.curves import LETHAL
 from censoro.lifetimes.logspace import log1mexp
-from censoro.sampling.atoms import running_total
+from censoro.sampling.arrays import running_total
 from censoro.sampling.cells import GridRows, Shares
-from censoro.sampling.variates import beta_log_odds, logistic
+from censoro.sampling.variates import beta_log_odds, logistic, split, uniform
 
 STEPS = 4
 
 
 def trade(
-    rng_key: Array,
-    side: Array,
-    uniform: Array,
-    parity: Array,
-    jump: Array,
-    concentration: Array,
-    shares: Shares,
-    rows: GridRows,
+    seed: Array, parity: Array, jump: Array, concentration: Array, shares: Shares, rows: GridRows
 ) -> Array:
     """Metropolis steps on how each pair of cells splits its weight, all pairs at once.
 
     Pair i is cells i - 1 and i, for i of the given parity. A row that touches two pairs is first
     assigned to one of them, taking half of the weight between. The first step proposes a fresh
     split, from the prior or a uniform, which lets empty cells fill at small mass; the others are
-    random walks. `side` (row,) and `uniform` (STEPS, 3, cell + 1) are uniforms.
+    random walks.
     """
     cells, never = len(jump), -jnp.inf
+    side_seed, step_seed, prior_seed = split(seed, 3)
+    side, u = uniform(side_seed, len(rows.first)), uniform(step_seed, STEPS, 3, cells + 1)
     pairs = jnp.arange(cells + 1)
     before, after = jnp.append(0.0, jump), jnp.append(jump, 0.0)
     both = before + after
@@ -63,8 +58,8 @@ def trade(
         ]
     )
     # A pair with no weight at all has no split; any will do to score its rows.
-    split = jnp.where(jnp.isnan(odds), 0.0, odds)
-    lean = _log_term(on_right, right, split) - _log_term(on_left, left, split)
+    odds = jnp.where(jnp.isnan(odds), 0.0, odds)
+    lean = _log_term(on_right, right, odds) - _log_term(on_left, left, odds)
     censored = jnp.isinf(rows.stop)
     is_right = ~censored & (left < right) & (logistic(side) < lean)
 
@@ -100,14 +95,14 @@ def trade(
         """The prior over the density of a fresh split, up to a constant."""
         return log_sigmoid(log_power(odds, 1.0) - log_beta)
 
-    from_prior = beta_log_odds(rng_key, *shape)
-    fresh = jnp.where(uniform[0, 1] < 0.5, from_prior, logistic(uniform[0, 0]))
+    from_prior = beta_log_odds(prior_seed, *shape)
+    fresh = jnp.where(u[0, 1] < 0.5, from_prior, logistic(u[0, 0]))
     finest = min(10 / len(first) ** 0.5, 1.0)
     movable = ((pairs & 1) == parity) & (pairs > 0) & (pairs < cells) & (both > 0)
 
     def step(i: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         odds, current, moved = carry
-        stride, scale, threshold = uniform[i]
+        stride, scale, threshold = u[i]
         new = jnp.where(i == 0, fresh, odds + logistic(stride) * finest * (3 / finest) ** scale)
         proposed = log_likelihood(new)
         log_ratio = jnp.where(
@@ -118,7 +113,7 @@ def trade(
         accept = movable & (jnp.log(threshold) < log_ratio + proposed - current)
         return jnp.where(accept, new, odds), jnp.where(accept, proposed, current), moved | accept
 
-    start = (split, log_likelihood(split), jnp.zeros(cells + 1, bool))
+    start = (odds, log_likelihood(odds), jnp.zeros(cells + 1, bool))
     odds, _, moved = lax.fori_loop(0, STEPS, step, start)
 
     # The last cell takes all that is left, so the pair that holds it has no floor beneath it.

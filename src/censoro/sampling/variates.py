@@ -1,34 +1,37 @@
-"""Random variates, drawn in bulk.
+"""Random variates for the moves, from 64-bit seeds.
 
-Every call of the generator adds a quarter of a second to compilation, so a sweep draws all its
-uniforms at once and hands them to the moves.
+Each draw of a chain takes one seed from its JAX key and expands it with SplitMix64 (Steele, Lea
+and Flood 2014). On a CPU that is ten times as fast as JAX's generator, which would otherwise take
+a third of a sweep and half of the compilation. Like a key, a seed is used once: split or drawn from.
 """
 
 import math
-from collections.abc import Mapping
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-Shapes = Mapping[str, tuple[int, ...]]
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-def open_uniform(rng_key: Array, shape: tuple[int, ...]) -> Array:
+def fold(seed: Array, index: Array | int) -> Array:
+    """The seed's output number `index`, which is itself a seed."""
+    bits = seed + (jnp.asarray(index).astype(jnp.uint64) + 1) * _GOLDEN
+    bits = (bits ^ (bits >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> 27)) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> 31)
+
+
+def split(seed: Array, count: int) -> Array:
+    """`count` independent seeds."""
+    return lax.optimization_barrier(fold(seed, jnp.arange(count)))
+
+
+def uniform(seed: Array, *shape: int) -> Array:
     """Uniforms strictly between 0 and 1, so that their logarithms are finite."""
-    return jax.random.uniform(rng_key, shape, jnp.float64) + 2.0**-53
-
-
-def uniforms(rng_key: Array, shapes: Shapes) -> dict[str, Array]:
-    """Independent uniform arrays of the given shapes, from one call of the generator."""
-    pool = open_uniform(rng_key, (sum(map(math.prod, shapes.values())),))
-    # Without the barrier XLA reruns the generator inside every consumer.
-    pool = lax.optimization_barrier(pool)
-    drawn, start = {}, 0
-    for name, shape in shapes.items():
-        drawn[name] = pool[start : start + math.prod(shape)].reshape(shape)
-        start += math.prod(shape)
-    return drawn
+    bits = fold(seed, jnp.arange(math.prod(shape)).reshape(shape))
+    one_to_two = lax.bitcast_convert_type((bits >> 12) | np.uint64(0x3FF << 52), jnp.float64)
+    return one_to_two - (1 - 2.0**-53)
 
 
 def logistic(uniform: Array) -> Array:
@@ -41,31 +44,35 @@ def truncated_exponential(uniform: Array, limit: Array) -> Array:
     return -jnp.log1p(uniform * jnp.expm1(-limit))
 
 
-def beta_log_odds(rng_key: Array, deaths: Array, survivors: Array) -> Array:
+def beta_log_odds(seed: Array, deaths: Array, survivors: Array) -> Array:
     """log(h / (1 - h)) for h ~ Beta(deaths, survivors), for shapes down to zero.
 
     Gamma variates come from Marsaglia and Tsang (2000) at shape + 1, times U^(1/shape) in logs.
-    `jax.random.loggamma` does the same one element at a time, which is several times slower.
+    `jax.random.loggamma` does the same one element at a time, which is many times slower.
     """
     shape = jnp.stack([deaths, survivors])
     centre = shape + 2 / 3
 
     def attempt(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         count, log_gamma, done = carry
-        radius, angle, *rest = lax.optimization_barrier(
-            open_uniform(jax.random.fold_in(rng_key, count), (4, *deaths.shape))
-        )
-        angle = 2 * jnp.pi * angle
-        normal = jnp.sqrt(-2 * jnp.log(radius)) * jnp.stack([jnp.cos(angle), jnp.sin(angle)])
+        u = uniform(fold(seed, count), 4, len(deaths))
+        radius, angle = jnp.sqrt(-2 * jnp.log(u[0])), 2 * jnp.pi * u[1]
+        normal = radius * jnp.stack([jnp.cos(angle), jnp.sin(angle)])
         cube = (1 + normal / jnp.sqrt(9 * centre)) ** 3
         log_cube = jnp.log(cube)
         # Given acceptance the slack is a fresh Exponential(1), which serves as -log U.
-        slack = normal**2 / 2 + centre * (1 - cube + log_cube) - jnp.log(jnp.stack(rest))
+        slack = normal**2 / 2 + centre * (1 - cube + log_cube) - jnp.log(u[2:])
         drawn = log_cube - slack / shape
         # A shape that is NaN or infinite would be rejected for ever; let its NaN through.
-        accepted = (slack > 0) | ~jnp.isfinite(centre)
+        accepted = (slack > 0) | ~jnp.isfinite(centre) | (shape < 0)
         return count + 1, jnp.where(done, log_gamma, drawn), done | accepted
 
     start = (jnp.uint32(0), jnp.zeros_like(shape), jnp.zeros(shape.shape, bool))
     _, log_gamma, _ = lax.while_loop(lambda carry: ~carry[2].all(), attempt, start)
     return log_gamma[0] - log_gamma[1] + jnp.log(centre[0] / centre[1])
+
+
+def start_jumps(seed: Array, used: Array) -> Array:
+    """Jumps for a dispersed start: from chain to chain their total varies a thousandfold."""
+    u = uniform(seed, len(used) + 1)
+    return used * -jnp.log(u[1:]) * 30 ** (2 * u[0] - 1) / used.sum()

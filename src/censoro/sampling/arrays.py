@@ -1,0 +1,37 @@
+"""Array steps that the moves share."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+def count_to(length: int) -> Array:
+    """0, 1, ..., length - 1 as indices."""
+    return jnp.arange(length, dtype=jnp.int32)
+
+
+def running_total(values: Array) -> Array:
+    """Totals of the first 0, 1, ..., n values."""
+    return jnp.cumsum(jnp.pad(values, (1, 0)), dtype=values.dtype)
+
+
+def locate(edges: Array, values: Array) -> Array:
+    """The index of the last edge at or below each value, or -1.
+
+    `jnp.searchsorted` also orders NaN and signed zeros, which doubles its time.
+    """
+    steps = len(edges).bit_length()
+
+    def halve(step: Array, found: Array) -> Array:
+        trial = jnp.minimum(found + (1 << (steps - 1) >> step), len(edges) - 1)
+        edge = edges.at[trial].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        return jnp.where(edge <= values, trial, found)
+
+    start = jnp.full(values.shape, -1, jnp.int32)
+    return lax.fori_loop(jnp.int32(0), jnp.int32(steps), halve, start)
+
+
+def compact(chosen: Array, size: int) -> tuple[Array, Array]:
+    """The first `size` indices at which `chosen` holds, padded out of range; and their number."""
+    number = running_total(chosen.astype(jnp.int32))
+    index = jnp.full(size, len(chosen), jnp.int32).at[jnp.where(chosen, number[:-1], size)]
+    return index.set(count_to(len(chosen)), mode="drop"), number[-1]
