@@ -156,7 +156,7 @@ def test_hessian(family, x64):
     def total(steps, data):
         return log_likelihood(family(*(expected.parameters + steps * expected.units).T), data).sum()
 
-    @jax.jit
+    @functools.partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
     def hessians(steps, data):
         def along(direction):
             tangent = jnp.broadcast_to(direction, steps.shape)

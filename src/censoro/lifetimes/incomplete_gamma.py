@@ -5,7 +5,6 @@ shape. Here a power series serves x < shape + 1 and Legendre's continued fractio
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -15,6 +14,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 from scipy.special import zetac
 
+from censoro.lifetimes.elementwise import elementwise
 from censoro.lifetimes.logspace import log1mexp, log_softplus
 from censoro.lifetimes.quadrature import Hazards
 
@@ -30,7 +30,6 @@ _ORDERS = np.arange(1, 29)
 _LOG_GAMMA = np.append(np.euler_gamma - 1, zetac(_ORDERS[1:]) / _ORDERS[1:])
 
 _Pair = tuple[Array, Array]
-_Binary = Callable[[Array, Array], Array]
 
 
 @jax.jit
@@ -78,6 +77,7 @@ def _log_density_of_log(shape: Array, x: Array, log_x: Array) -> Array:
     return jnp.where(large, stirling, direct)
 
 
+@elementwise
 def _log_cdf_of_small_shape(shape: Array, x: Array, log_x: Array) -> Array:
     """log P(shape, x) from terms that each vanish with the shape, so that 1 - P keeps its digits.
 
@@ -93,39 +93,12 @@ def _log_cdf_of_small_shape(shape: Array, x: Array, log_x: Array) -> Array:
     return shape * log_x - log_gamma + jnp.log1p(shape) + jnp.log1p(shape * series)
 
 
-def _differentiable(function: _Binary) -> _Binary:
-    """Give an elementwise function with a while loop derivatives of every order, in both modes.
-
-    JAX differentiates such a loop in forward mode only. That suffices to find the value and both
-    partial derivatives in one loop, which is an elementwise function of the same kind in its turn.
-    """
-
-    def with_partials(a: Array, b: Array) -> Array:
-        def along(direction: Array) -> _Pair:
-            tangents = jnp.full_like(a, direction[0]), jnp.full_like(b, direction[1])
-            return jax.jvp(function, (a, b), tangents)
-
-        value, partials = jax.vmap(along, out_axes=(None, 0))(jnp.eye(2, dtype=a.dtype))
-        return jnp.concatenate([value[None], partials])
-
-    @jax.custom_jvp
-    def wrapped(a: Array, b: Array) -> Array:
-        return function(a, b)
-
-    @wrapped.defjvp
-    def jvp(primals: _Pair, tangents: _Pair) -> _Pair:
-        value, by_a, by_b = _differentiable(with_partials)(*primals)
-        return value, by_a * tangents[0] + by_b * tangents[1]
-
-    return wrapped
-
-
 def _unfinished(size: Array) -> Array:
     # The margin covers the terms left out, and the slower convergence of the derivatives.
     return size > jnp.finfo(size.dtype).eps / 256
 
 
-@_differentiable
+@elementwise
 def _log_series(shape: Array, x: Array) -> Array:
     """The log of the sum over n >= 0 of x^n / ((shape + 1) ... (shape + n))."""
 
@@ -142,7 +115,7 @@ def _log_series(shape: Array, x: Array) -> Array:
     return jnp.where(_unfinished(term), jnp.nan, jnp.log1p(total))
 
 
-@_differentiable
+@elementwise
 def _log_fraction(shape: Array, x: Array) -> Array:
     """log((x + 1 - shape) Gamma(shape, x) exp(x) / x^shape), the fraction summed as a series."""
 

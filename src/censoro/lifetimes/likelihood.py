@@ -38,8 +38,11 @@ def log_likelihood(lifetime: Lifetime, data: SurvivalData) -> Array:
     entry, start, right, followed, width = map(
         as_float, (data.entry, data._start, data.right, data._followed, data._width)
     )
-    survived = -exp_or_inf(lifetime._log_hazard_between(entry, start, followed))
-    event = log_event_probability(lifetime._log_hazard_between(start, right, width))
+    # One mapped call for both stretches, so that the lifetime's formulas are compiled once.
+    before, within = jax.vmap(lifetime._log_hazard_between)(
+        jnp.stack([entry, start]), jnp.stack([start, right]), jnp.stack([followed, width])
+    )
+    survived, event = -exp_or_inf(before), log_event_probability(within)
 
     exact = data._exact
     traced = isinstance(exact, jax.core.Tracer)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import erfc, ndtri
 
+from censoro.lifetimes.elementwise import elementwise
 from censoro.lifetimes.logspace import log_softplus
 from censoro.lifetimes.quadrature import Hazards
 
@@ -48,12 +49,13 @@ def inverse_cumulative_hazard(hazard: Array) -> Array:
     target = jnp.where(far, hazard, _LARGEST_DIRECT_HAZARD) - _LOG_SQRT_2PI
     z = math.sqrt(2) * jnp.sqrt(target - (jnp.log(target) + math.log(2)) / 2)
     for _ in range(3):
-        slope = _tail_hazard(z, depth=12)
+        slope = _tail_hazard(z)
         z = z - (z * (z / 2) + jnp.log(slope) - target) / slope
     return jnp.where(far, z, jnp.where(lower, direct, -direct))
 
 
-def _tail_hazard(z: Array, depth: int = _FRACTION_DEPTH) -> Array:
+@elementwise
+def _tail_hazard(z: Array) -> Array:
     """The reciprocal of Mills' ratio, by Laplace's fraction z + 1 / (z + 2 / (z + ...))."""
-    levels = jnp.arange(depth, 0, -1, dtype=z.dtype)
+    levels = jnp.arange(_FRACTION_DEPTH, 0, -1, dtype=z.dtype)
     return jax.lax.scan(lambda rest, level: (z + level / rest, None), z, levels)[0]
