@@ -1,1 +1,49 @@
-"""Bayesian nonparametric survival curves from censored and truncated data."""
+"""Bayesian nonparametric survival curves from censored and truncated data, for NumPyro."""
+
+from importlib.metadata import version as _version
+
+from censoro import datasets
+from censoro.data import SurvivalData
+from censoro.errors import ConvergenceWarning, DataError, ExtrapolationWarning, ModelError
+from censoro.fitting import fit
+from censoro.lifetimes import (
+    Exponential,
+    Gamma,
+    GompertzMakeham,
+    Lifetime,
+    LogLogistic,
+    LogNormal,
+    Lomax,
+    Weibull,
+    log_likelihood,
+)
+from censoro.posterior import Posterior
+from censoro.priors import DirichletPrior
+from censoro.sampling.kernel import SurvivalGibbs
+from censoro.sampling.sites import observe, sample_curve
+
+__version__ = _version("censoro")
+
+__all__ = [
+    "ConvergenceWarning",
+    "DataError",
+    "DirichletPrior",
+    "Exponential",
+    "ExtrapolationWarning",
+    "Gamma",
+    "GompertzMakeham",
+    "Lifetime",
+    "LogLogistic",
+    "LogNormal",
+    "Lomax",
+    "ModelError",
+    "Posterior",
+    "SurvivalData",
+    "SurvivalGibbs",
+    "Weibull",
+    "datasets",
+    "fit",
+    "log_likelihood",
+    "observe",
+    "sample_curve",
+]

@@ -160,7 +160,9 @@ def _positions(cell: Array, level: Array, ruler: Ruler, timeline: Timeline) -> A
     # (non-negative floats order as their bits do), and the atom's index.
     cell_bits, index_bits = len(timeline.ends).bit_length(), len(cell).bit_length()
     depth = lax.bitcast_convert_type(jnp.abs(level - ruler.level[cell]), jnp.int64)
-    key = cell.astype(jnp.int64) << (63 - cell_bits) | depth >> (cell_bits + index_bits) << index_bits
+    key = (
+        cell.astype(jnp.int64) << (63 - cell_bits) | depth >> (cell_bits + index_bits) << index_bits
+    )
     key = lax.sort(key | count_to(len(cell)), is_stable=False)
     rank = _inverse((key & (1 << index_bits) - 1).astype(jnp.int32))
     exact = timeline.exact_cell

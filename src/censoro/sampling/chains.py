@@ -76,7 +76,9 @@ def step_chain(rng_key: Array, chain: Chain) -> tuple[Chain, dict[str, Array]]:
     state, demand = lax.fori_loop(jnp.int32(0), chain.sweeps, sweep, (chain.state, jnp.zeros(())))
     values = constrain(state.parameters.position, sampler.prior)
     values[""] = jnp.where(demand > 1, jnp.nan, sampler.record(state))
-    return chain._replace(state=state, warmup=jnp.maximum(chain.warmup - 1, 0), demand=demand), values
+    return chain._replace(
+        state=state, warmup=jnp.maximum(chain.warmup - 1, 0), demand=demand
+    ), values
 
 
 @jax.jit

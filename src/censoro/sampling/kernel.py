@@ -9,10 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from numpyro import handlers
-from numpyro.infer.mcmc import MCMCKernel
+from numpyro.infer.mcmc import MCMC, MCMCKernel
 from numpyro.util import identity, is_prng_key
 
+from censoro.data import SurvivalData
 from censoro.errors import ModelError
+from censoro.priors import DirichletPrior
 from censoro.sampling.chains import Chain, build_sampler, start_chain, step_chain
 from censoro.sampling.structure import Structure, find_structure
 
@@ -67,19 +69,24 @@ class SurvivalGibbs(MCMCKernel):
                 "SurvivalGibbs chooses its own dispersed starts, since most curves make the data "
                 "impossible. Leave out init_params; to go on from a state, set post_warmup_state."
             )
-        name, prior, data, _ = self._structure = find_structure(
-            self._model, model_args, model_kwargs or {}
-        )
+        start = self._starter(num_warmup, model_args, model_kwargs or {})
+        return start(rng_key) if is_prng_key(rng_key) else jax.vmap(start)(rng_key)
+
+    def _starter(
+        self, num_warmup: int, args: tuple[Any, ...], kwargs: dict[str, Any]
+    ) -> Callable[[Array], SurvivalGibbsState]:
+        """A function that starts one chain from its key."""
+        name, prior, data, _ = self._structure = find_structure(self._model, args, kwargs)
         with jax.ensure_compile_time_eval():
             sampler = build_sampler(prior, data, self._capacity)
-        checksum = _checksum(model_args, model_kwargs)
+        checksum = _checksum(args, kwargs)
 
         def start(rng_key: Array) -> SurvivalGibbsState:
             chain, values = start_chain(rng_key, sampler, num_warmup)
             z = {f"{name}_{key}" if key else name: value for key, value in values.items()}
-            return SurvivalGibbsState(z, chain, jnp.asarray(checksum), rng_key)
+            return SurvivalGibbsState(z, chain, jax.device_put(checksum), rng_key)
 
-        return start(rng_key) if is_prng_key(rng_key) else jax.vmap(start)(rng_key)
+        return start
 
     def sample(
         self, state: SurvivalGibbsState, model_args: Any, model_kwargs: Any
@@ -99,6 +106,36 @@ class SurvivalGibbs(MCMCKernel):
             return z | {k: s["value"] for k, s in sites.items() if s["type"] == "deterministic"}
 
         return replay
+
+
+def split_sites(sites: dict[str, np.ndarray]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The draws of the curve, and of its prior's parameters under their own names."""
+    name = min(sites, key=len)
+    return sites[name], {key[len(name) + 1 :]: v for key, v in sites.items() if key != name}
+
+
+def read_run(mcmc: MCMC) -> tuple[SurvivalData, DirichletPrior, np.ndarray, dict[str, np.ndarray]]:
+    """The data, the prior, and the draws of the curve and the parameters, of a finished run."""
+    kernel = getattr(mcmc, "sampler", None)
+    if not isinstance(kernel, SurvivalGibbs) or mcmc.last_state is None:
+        raise ModelError("Pass an MCMC(cs.SurvivalGibbs(model), ...) after calling its run method.")
+    # A kernel that only resumed another's chains has not seen its model.
+    name, prior, data, _ = kernel._structure or find_structure(
+        kernel.model, mcmc._args, mcmc._kwargs
+    )
+    samples = mcmc.get_samples(group_by_chain=True)
+    draws, parameters = split_sites({key: np.asarray(samples[key]) for key in mcmc.last_state.z})
+    if (np.asarray(mcmc.last_state.checksum) != _checksum(mcmc._args, mcmc._kwargs)).any():
+        raise ModelError(
+            "The chains were resumed with other model arguments than they began with. Run a new "
+            "MCMC for new data, or set post_warmup_state = None."
+        )
+    if short := np.isnan(draws).any(axis=(2, 3)).sum():
+        raise ModelError(
+            f"{short:,} draws of {name!r} needed more atoms than they had room for. Run again with "
+            f"cs.SurvivalGibbs(model, capacity={4 * kernel._capacity:g})."
+        )
+    return jax.tree.map(np.asarray, data), prior, draws, parameters
 
 
 def _sample(state: SurvivalGibbsState, checksum: Any) -> SurvivalGibbsState:

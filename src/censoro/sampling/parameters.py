@@ -74,7 +74,9 @@ def update_parameters(
 
         tune = adapt & real & (current > -jnp.inf)
         gain = jnp.sqrt(1 + (chance - TARGET_ACCEPTANCE) * jnp.minimum(4 / (1 + adapted) ** 0.6, 1))
-        spread += jnp.where(tune, gain - 1, 0.0) * jnp.outer(stride, direction) / (direction**2).sum()
+        spread += (
+            jnp.where(tune, gain - 1, 0.0) * jnp.outer(stride, direction) / (direction**2).sum()
+        )
         moved = Parameters(jnp.where(accept, position + stride, position), spread, adapted + tune)
         return (moved, jnp.where(accept, proposed, current)), None
 

@@ -10,7 +10,16 @@ from jax import Array, lax
 
 from censoro.data import SurvivalData
 from censoro.priors import DirichletPrior
-from censoro.sampling.atoms import HUGE, Atoms, Clusters, Events, Ruler, draw_atoms, measure, rank_ends
+from censoro.sampling.atoms import (
+    HUGE,
+    Atoms,
+    Clusters,
+    Events,
+    Ruler,
+    draw_atoms,
+    measure,
+    rank_ends,
+)
 from censoro.sampling.clusters import log_marginal, relocate
 from censoro.sampling.exchange import exchange
 from censoro.sampling.parameters import (
@@ -52,7 +61,7 @@ class ProcessSampler(NamedTuple):
         # Where nobody is under observation, rare jumps arrive at the base's own hazard.
         unwatched = 0.0
         if data.entry.any() and not prior._random_base:
-            unwatched = float(jax.jit(measure)(prior.base, 0.0, timeline).rare[timeline.open_cell])
+            unwatched = float(jax.jit(measure)(prior.base, 0.0, timeline).rare[timeline.last_alive])
         slots = size_slots(prior, data, timeline, len(pierced), unwatched, capacity)
 
         starts = np.unique(np.asarray(timeline.low)[timeline.bracketed])
@@ -116,7 +125,7 @@ class ProcessSampler(NamedTuple):
             lambda old, new: old if old is new else jnp.where(crowding > 1, old, new), state, swept
         )
         dust = dust_needed(ruler.mass, subjects, slots.sparse) / slots.dust
-        rare = rare_needed(ruler.rare[timeline.open_cell]) / slots.rare
+        rare = rare_needed(ruler.rare[timeline.last_alive]) / slots.rare
         return swept._replace(demand=jnp.stack([crowding, dust, rare]).max())
 
     def record(self, state: ProcessState) -> Array:

@@ -102,7 +102,9 @@ class CurveSite(Distribution):
                 prior = DirichletPrior(prior.base, prior.mass, prior._edges(self.data))
             sampler = build_sampler(prior, SurvivalData([0.0], [float("inf")]), capacity=2.0)
         sampler = sampler._replace(prior=DirichletPrior(*prior._given(self.values)))
-        draws = jax.vmap(draw_prior, (None, 0))(sampler, jax.random.split(key, sample_shape).ravel())
+        draws = jax.vmap(draw_prior, (None, 0))(
+            sampler, jax.random.split(key, sample_shape).ravel()
+        )
         return draws.reshape(sample_shape + draws.shape[1:])
 
     def log_prob(self, value: Array) -> Array:

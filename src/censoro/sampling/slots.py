@@ -40,7 +40,7 @@ def dust_needed(mass: Any, subjects: Any, sparse: bool) -> Any:
 
 
 def rare_needed(intensity: Any) -> Any:
-    """Slots that reach so far past `intensity` that a negligible share of the curve is left."""
+    """Slots that leave a negligible share of the curve after `intensity`, at the last survivor."""
     return (intensity - math.log(NEGLIGIBLE)) / math.log(2)
 
 

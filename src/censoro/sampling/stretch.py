@@ -58,7 +58,10 @@ def stretch(
     side = uniform(side_seed, len(left)) * (start - stop)
     is_right = bracketed & apart & (side > start - bottom[left] + rest)
     pair = jnp.where(is_right, right, left)
-    high, low = jnp.where(is_right, top[right], start), jnp.where(is_right | ~apart, stop, bottom[left])
+    high, low = (
+        jnp.where(is_right, top[right], start),
+        jnp.where(is_right | ~apart, stop, bottom[left]),
+    )
     late = stretch_of(timeline.entry) >> 1
     entering = slope(late, survival[timeline.entry], bottom[late], bottom[late])
     pair, slopes = lax.optimization_barrier((pair, slope(pair, high, low, rest)))

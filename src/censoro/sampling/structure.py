@@ -39,7 +39,9 @@ def _placeholder(site: dict[str, Any]) -> Any:
     return np.ones(site["fn"].shape(), int if site["fn"].support.is_discrete else float)
 
 
-def find_structure(model: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Structure:
+def find_structure(
+    model: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
+) -> Structure:
     """Trace the model once and check it."""
     with jax.ensure_compile_time_eval():
         trace = handlers.trace(handlers.substitute(model, substitute_fn=_placeholder))
@@ -66,7 +68,9 @@ def find_structure(model: Callable[..., Any], args: tuple[Any, ...], kwargs: dic
             "a parameter of the prior, give it a NumPyro distribution inside the DirichletPrior."
         )
     for key, site in sampled.items():
-        own = site["fn"] is _unwrapped(site) if key in (name, observed) else site["fn"].shape() == ()
+        own = (
+            site["fn"] is _unwrapped(site) if key in (name, observed) else site["fn"].shape() == ()
+        )
         if not own or site["scale"] is not None or site["is_observed"] != (key == observed):
             raise ModelError(
                 f"The site {key!r} is scaled, masked, conditioned or repeated by a plate, which "

@@ -20,6 +20,7 @@ class Timeline(NamedTuple):
 
     ends: Array  # (end,) 0, the distinct finite ends, then inf repeated
     open_cell: Array  # () the cell that runs to infinity
+    last_alive: Array  # () the last end that somebody is known to have reached
     known: Array  # (cell,) subjects under observation and known to be alive inside the cell
     opened: Array  # (cell,) bracketed subjects whose bracket starts at or before the cell
     exact_cell: Array  # (exact,) the cell at whose right end each distinct exact time lies
@@ -85,6 +86,7 @@ def index_data(data: SurvivalData) -> Timeline:
     return Timeline(
         ends=ends,
         open_cell=np.int32(open_cell),
+        last_alive=low.max(),
         known=np.cumsum(tally(first) - tally(low)),
         opened=np.cumsum(tally(low, bracketed)),
         exact_cell=padded(exact_end - 1, rows, len(ends) - 1),

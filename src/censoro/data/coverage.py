@@ -1,0 +1,59 @@
+"""The times that the data speak to."""
+
+import numpy as np
+
+from censoro.data.survival_data import SurvivalData
+
+
+def unwatched(data: SurvivalData) -> np.ndarray:
+    """The stretches (start, stop) in which nobody is under observation. The last runs to inf."""
+    last = np.where(np.isfinite(data.right), data.right, data.left)
+    watched = (data.weights > 0) & (last > data.entry)
+    order = np.argsort(data.entry[watched])
+    start = np.maximum.accumulate(np.append(0.0, last[watched][order]))
+    stop = np.append(data.entry[watched][order], np.inf)
+    return np.c_[start, stop][start < stop]
+
+
+def last_time(data: SurvivalData) -> float:
+    """The largest finite end, or 0."""
+    return float(data._distinct_ends().max(initial=0.0))
+
+
+def typical_times(data: SurvivalData) -> np.ndarray:
+    """The deciles of the subjects' finite, positive ends, without repeats; 1 if there are none."""
+    ends = np.stack([data.left, data.right])
+    weights = ((ends > 0) & (ends < np.inf)) * data.weights
+    if not weights.any():
+        return np.ones(1)
+    deciles = np.arange(1, 10) / 10
+    chosen = weights > 0
+    return np.unique(
+        np.quantile(ends[chosen], deciles, method="inverted_cdf", weights=weights[chosen])
+    )
+
+
+def extrapolation(data: SurvivalData, times: np.ndarray, given: float) -> str | None:
+    """Why S(times | T > given) rests on the prior, or None if the data speak to all of it."""
+    stretches, latest = unwatched(data), times.max(initial=0.0)
+    crossed = stretches[np.maximum(stretches[:, 0], given) < np.minimum(stretches[:, 1], latest)]
+    notes = []
+    gaps = crossed[np.isfinite(crossed[:, 1])]
+    if len(gaps):
+        start, stop = gaps[-1].tolist()
+        others = f", nor in {len(gaps) - 1} earlier gap(s)" if len(gaps) > 1 else ""
+        notes.append(
+            f"Nobody is under observation between {start:g} and {stop:g}{others}, so the chance "
+            f"of surviving that time rests on the prior. For S(t | T > {stop:g}), which does "
+            f"not, pass given={_exactly(stop)}."
+        )
+    if len(gaps) < len(crossed):
+        notes.append(
+            f"The data end at {crossed[-1, 0]:g}, so the curve from there to {latest:g} rests on "
+            "the prior. Report earlier times, or compare priors."
+        )
+    return " ".join(notes) or None
+
+
+def _exactly(time: float) -> str:
+    return repr(time).removesuffix(".0")

@@ -1,0 +1,57 @@
+"""Judge chains by rank-normalised R-hat and effective sample size (Vehtari et al. 2021)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from censoro.posterior.containers import arviz
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+HIGHEST_RHAT, LOWEST_ESS = 1.01, 400
+FEWEST_DRAWS = 4  # per chain, for either figure
+
+
+def diagnose(draws: dict[str, np.ndarray]) -> pd.DataFrame:
+    """R-hat and bulk and tail ESS of each quantity's (chain, draw) array; NaN for a constant."""
+    import pandas as pd
+
+    rows = [_figures(values) for values in draws.values()]
+    return pd.DataFrame(rows, pd.Index(draws, name="quantity"), ["r_hat", "ess_bulk", "ess_tail"])
+
+
+def _figures(values: np.ndarray) -> tuple[float, float, float]:
+    if values.shape[1] < FEWEST_DRAWS or values.min() == values.max():
+        return np.nan, np.nan, np.nan
+    az = arviz()
+    # ArviZ wants two chains. One is judged by its halves, if they are long enough.
+    half = values.shape[1] // 2
+    chains = values if len(values) > 1 else values[0, : 2 * half].reshape(2, half)
+    # A quantity that is constant in one tail has no ESS there.
+    with np.errstate(invalid="ignore", divide="ignore"):
+        r_hat = az.rhat(chains) if chains.shape[1] >= FEWEST_DRAWS else np.nan
+        tail = az.ess(values, method="tail", prob=(0.05, 0.95))
+        return float(r_hat), float(az.ess(values, method="bulk")), float(tail)
+
+
+def least_ess(diagnostics: pd.DataFrame, draws: int) -> float:
+    """The smallest effective sample size; that of a constant is the number of `draws`."""
+    return float(diagnostics[["ess_bulk", "ess_tail"]].fillna(draws).min(axis=None))
+
+
+def complaint(diagnostics: pd.DataFrame, draws: int) -> str | None:
+    """Why `draws` draws with these diagnostics cannot be trusted, or None if they can."""
+    faults = []
+    r_hat, ess = diagnostics["r_hat"], diagnostics[["ess_bulk", "ess_tail"]].min(axis=1)
+    if r_hat.max() > HIGHEST_RHAT:
+        faults.append(f"R-hat of {r_hat.idxmax()} is {r_hat.max():.4f}, above {HIGHEST_RHAT}")
+    if ess.min() < LOWEST_ESS:
+        faults.append(
+            f"the effective sample size of {ess.idxmin()} is {int(ess.min())}, below {LOWEST_ESS}"
+        )
+    elif draws < LOWEST_ESS:
+        faults.append(f"there are only {draws} draws")
+    return f"The chains have not converged: {', and '.join(faults)}." if faults else None
