@@ -121,16 +121,15 @@ class DirichletPrior:
         edges = np.quantile(np.append(0.0, ends), np.linspace(0, 1, self.grid))
         return np.append(np.unique(edges), np.inf)
 
-    def _largest_mass(self, subjects: int) -> float:
-        """The mass, or a value that a random one will seldom exceed."""
+    def _largest_mass(self, most: float) -> float:
+        """The mass, or a value up to `most` that a random one will seldom exceed."""
         if not is_prior(self.mass):
             return float(self.mass)
         try:
             bound = float(self.mass.mean + 6 * self.mass.variance**0.5)
         except NotImplementedError:
             bound = math.inf
-        # Under a vague prior it is the data that bound the mass.
-        return float(np.fmin(bound, 4 * math.sqrt(subjects)))
+        return float(np.fmin(bound, most))
 
 
 def _log_normal(loc: Any, scale: float) -> dist.Distribution:

@@ -33,6 +33,16 @@ def typical_times(data: SurvivalData) -> np.ndarray:
     )
 
 
+def conditional_times(data: SurvivalData) -> dict[float, np.ndarray]:
+    """Under late entry, the typical times grouped by a start from which they are well observed."""
+    times = typical_times(data)
+    if not data.entry.any():
+        return {}
+    starts = np.unique(np.r_[0.0, times[0], unwatched(data)[:, 1]])
+    start = starts[np.searchsorted(starts, times) - 1]
+    return {float(value): times[start == value] for value in np.unique(start[start > 0])}
+
+
 def extrapolation(data: SurvivalData, times: np.ndarray, given: float) -> str | None:
     """Why S(times | T > given) rests on the prior, or None if the data speak to all of it."""
     stretches, latest = unwatched(data), times.max(initial=0.0)

@@ -15,6 +15,8 @@ from censoro.lifetimes.logspace import log1mexp, log_event_probability
 
 # exp(-750) is 0 in float64, so a larger jump gives the same probabilities and only costs digits.
 LETHAL = 750.0
+# A jump near LETHAL may stand for any larger one, so moves that need its value stop at this.
+HEAVIEST = 300.0
 
 
 def log_probability_between(lifetime: Lifetime, start: Array, stop: Array) -> Array:
@@ -38,7 +40,7 @@ class StepCurve(Lifetime):
         """log P(T > t)."""
         t = as_float(t)
         passed = jnp.searchsorted(self.draw[:, 0], t, side="right")
-        return jnp.where(jnp.isnan(t), t, -_fallen(self.draw)[passed])
+        return jnp.where(jnp.isnan(t + self.draw[0, 1]), jnp.nan, -_fallen(self.draw)[passed])
 
     def log_density(self, t: ArrayLike) -> Array:
         """log P(T = t): the density against counting measure."""

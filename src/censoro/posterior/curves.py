@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from censoro.lifetimes import Family
-from censoro.lifetimes.curves import LETHAL, GridCurve
+from censoro.lifetimes.curves import GridCurve
 from censoro.priors import DirichletPrior
 
 
@@ -28,7 +28,7 @@ class StepDraws:
 
     def unresolved(self, given: float) -> float:
         """The mean share of S(given) in the last atom, which stands for all that found no slot."""
-        last = self.jumps.shape[2] - 1 - (self.jumps[..., ::-1] == LETHAL).argmax(axis=2)
+        last = self.jumps.shape[2] - 1 - (self.jumps[..., ::-1] > 0).argmax(axis=2)
         between = (self.times > given) & (np.arange(self.jumps.shape[2]) < last[..., None])
         return float(np.exp(-self.jumps.sum(axis=2, where=between)).mean())
 

@@ -113,7 +113,11 @@ class Posterior:
 
     @property
     def diagnostics(self) -> pd.DataFrame:
-        """`r_hat`, `ess_bulk` and `ess_tail` of S at the default times and of the parameters."""
+        """`r_hat`, `ess_bulk` and `ess_tail` of S at the default times and of the parameters.
+
+        Under late entry the table also holds S given survival to the first of those times, or to
+        the end of a gap in observation.
+        """
         return self._diagnostics.copy()
 
     @property
@@ -122,8 +126,8 @@ class Posterior:
         return self._complaint is None
 
     def __repr__(self) -> str:
-        draws = np.stack(list(self._monitored.values()), axis=-1)
-        table = summarise(draws, list(self._monitored), "quantity", 0.95).join(self._diagnostics)
+        draws = np.stack(list(self._printed.values()), axis=-1)
+        table = summarise(draws, list(self._printed), "quantity", 0.95).join(self._diagnostics)
         formats = ["{:.3f}"] * 5 + ["{:.0f}"] * 2
         shown = table.rename_axis(None).astype(object)
         for name, row in table.iterrows():
@@ -153,20 +157,20 @@ class Posterior:
         return chains, draws
 
     @cached_property
-    def _monitored(self) -> dict[str, np.ndarray]:
-        """The draws (chain, draw) that are printed, and by which convergence is judged."""
+    def _printed(self) -> dict[str, np.ndarray]:
+        """The draws (chain, draw) of S at the default times, and of the parameters."""
         times = coverage.typical_times(self.data)
-        labels = next(
-            labels
-            for digits in range(6, 18)
-            if len(set(labels := [f"S({time:.{digits}g})" for time in times])) == len(times)
-        )
         survival = np.moveaxis(self._survival(times, 0.0), -1, 0)
-        return dict(zip(labels, survival, strict=True)) | self._parameters
+        return dict(zip(_labels(times, 0.0), survival, strict=True)) | self._parameters
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
-        return convergence.diagnose(self._monitored)
+        # Under late entry S(t) can be mostly the prior's noise, which would hide stuck chains.
+        monitored = dict(self._printed)
+        for start, times in coverage.conditional_times(self.data).items():
+            survival = np.moveaxis(self._survival(times, start), -1, 0)
+            monitored.update(zip(_labels(times, start), survival, strict=True))
+        return convergence.diagnose(monitored)
 
     @property
     def _complaint(self) -> str | None:
@@ -210,3 +214,10 @@ class Posterior:
         ends = self.data._distinct_ends()
         ends = ends[ends > start] if len(ends) <= 300 else ends[:0]
         return np.concatenate([np.linspace(start, stop, 300), np.nextafter(ends, 0), ends])
+
+
+def _labels(times: np.ndarray, start: float) -> list[str]:
+    """Names for S(times | T > start), with enough digits to tell them apart."""
+    digits = next(d for d in range(6, 18) if len({f"{t:.{d}g}" for t in times}) == len(times))
+    given = f" | T > {start:.{digits}g}" if start else ""
+    return [f"S({time:.{digits}g}{given})" for time in times]

@@ -1,5 +1,7 @@
 """Exchange weight between neighbouring atoms, with no latent events."""
 
+import math
+
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -8,7 +10,6 @@ from censoro.sampling.atoms import Atoms, Ruler
 from censoro.sampling.timeline import Timeline
 from censoro.sampling.variates import fold, logistic, uniform
 
-PASSES = 2
 # Steps in the log ratio of two weights range from FINEST, over the root of the number of subjects,
 # to the distance between a speck of dust and a heavy atom.
 FINEST, COARSEST = 10.0, 6.0
@@ -72,5 +73,7 @@ def exchange(
         accepted = moved.at[knot].get(mode="fill", fill_value=False)
         return jump.at[pair].set(jnp.where(accepted, new, old), mode="drop")
 
-    jump = lax.fori_loop(jnp.int32(0), jnp.int32(2 * PASSES), half_pass, atoms.jump)
+    # The other moves cost more as subjects are added, so more passes pay.
+    passes = max(2, math.isqrt(len(timeline.low)) // 16)
+    jump = lax.fori_loop(jnp.int32(0), jnp.int32(2 * passes), half_pass, atoms.jump)
     return atoms._replace(jump=jump)

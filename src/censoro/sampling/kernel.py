@@ -16,7 +16,7 @@ from censoro.data import SurvivalData
 from censoro.errors import ModelError
 from censoro.priors import DirichletPrior
 from censoro.sampling.chains import Chain, build_sampler, start_chain, step_chain
-from censoro.sampling.structure import Structure, find_structure
+from censoro.sampling.structure import find_structure
 
 
 class SurvivalGibbsState(NamedTuple):
@@ -46,7 +46,7 @@ class SurvivalGibbs(MCMCKernel):
         if not capacity > 0:
             raise ModelError(f"capacity must be positive, not {capacity!r}.")
         self._model, self._capacity = model, capacity
-        self._structure: Structure | None = None
+        self._has_deterministic = True  # until the model has been seen
         # MCMC calls `init` again on resuming unless this is set. A state here is self-contained.
         self._sample_fn = _sample
 
@@ -76,7 +76,7 @@ class SurvivalGibbs(MCMCKernel):
         self, num_warmup: int, args: tuple[Any, ...], kwargs: dict[str, Any]
     ) -> Callable[[Array], SurvivalGibbsState]:
         """A function that starts one chain from its key."""
-        name, prior, data, _ = self._structure = find_structure(self._model, args, kwargs)
+        name, prior, data, self._has_deterministic = find_structure(self._model, args, kwargs)
         with jax.ensure_compile_time_eval():
             sampler = build_sampler(prior, data, self._capacity)
         checksum = _checksum(args, kwargs)
@@ -97,7 +97,7 @@ class SurvivalGibbs(MCMCKernel):
 
     def postprocess_fn(self, model_args: Any, model_kwargs: Any) -> Callable[[Any], Any]:
         """A function that adds the model's deterministic sites to a draw."""
-        if self._structure is not None and not self._structure.has_deterministic:
+        if not self._has_deterministic:
             return identity
 
         def replay(z: dict[str, Array]) -> dict[str, Array]:
@@ -119,10 +119,7 @@ def read_run(mcmc: MCMC) -> tuple[SurvivalData, DirichletPrior, np.ndarray, dict
     kernel = getattr(mcmc, "sampler", None)
     if not isinstance(kernel, SurvivalGibbs) or mcmc.last_state is None:
         raise ModelError("Pass an MCMC(cs.SurvivalGibbs(model), ...) after calling its run method.")
-    # A kernel that only resumed another's chains has not seen its model.
-    name, prior, data, _ = kernel._structure or find_structure(
-        kernel.model, mcmc._args, mcmc._kwargs
-    )
+    name, prior, data, _ = find_structure(kernel.model, mcmc._args, mcmc._kwargs)
     samples = mcmc.get_samples(group_by_chain=True)
     draws, parameters = split_sites({key: np.asarray(samples[key]) for key in mcmc.last_state.z})
     if (np.asarray(mcmc.last_state.checksum) != _checksum(mcmc._args, mcmc._kwargs)).any():

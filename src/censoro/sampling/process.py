@@ -114,8 +114,7 @@ class ProcessSampler(NamedTuple):
         if slots.sparse:
             reach = self.size - slots.rare + 1
             atoms = exchange(next(seeds), atoms, rank, ruler, timeline, floor, reach)
-            atoms = slide(next(seeds), atoms, rank, ruler, timeline)
-            rank = rank_ends(atoms, timeline)
+            atoms, rank = slide(next(seeds), atoms, rank, ruler, timeline)
         if slots.stretches:
             atoms = stretch(next(seeds), atoms, rank, ruler, timeline, slots.stretches)
 

@@ -1,5 +1,6 @@
 """The two statements that put survival data into a NumPyro model."""
 
+import math
 from typing import Any, NoReturn
 
 import jax
@@ -15,6 +16,9 @@ from censoro.lifetimes import Lifetime, log_likelihood
 from censoro.lifetimes.curves import GridCurve, StepCurve
 from censoro.priors import DirichletPrior
 from censoro.sampling.chains import build_sampler, draw_prior
+
+# Draws from the prior have room for a random mass up to twice this. Beyond it they are NaN.
+MOST_PRIOR_MASS = 1000.0
 
 
 def sample_curve(name: str, prior: DirichletPrior | None, data: SurvivalData) -> Lifetime:
@@ -98,13 +102,12 @@ class CurveSite(Distribution):
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         prior = self.prior
         with jax.ensure_compile_time_eval():
-            if prior.grid is not None:
-                prior = DirichletPrior(prior.base, prior.mass, prior._edges(self.data))
-            sampler = build_sampler(prior, SurvivalData([0.0], [float("inf")]), capacity=2.0)
+            edges = None if prior.grid is None else prior._edges(self.data)
+            largest = DirichletPrior(prior.base, prior._largest_mass(MOST_PRIOR_MASS), edges)
+            sampler = build_sampler(largest, SurvivalData([0.0], [math.inf]), capacity=2.0)
         sampler = sampler._replace(prior=DirichletPrior(*prior._given(self.values)))
-        draws = jax.vmap(draw_prior, (None, 0))(
-            sampler, jax.random.split(key, sample_shape).ravel()
-        )
+        keys = jax.random.split(key, math.prod(sample_shape))
+        draws = jax.vmap(draw_prior, (None, 0))(sampler, keys)
         return draws.reshape(sample_shape + draws.shape[1:])
 
     def log_prob(self, value: Array) -> Array:

@@ -1,15 +1,30 @@
-"""Slide every other atom between its neighbours, with no latent events."""
+"""Slide atoms between their neighbours, with no latent events."""
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from censoro.lifetimes.curves import HEAVIEST
 from censoro.sampling.arrays import locate, running_total
-from censoro.sampling.atoms import Atoms, Ruler, draw_level
+from censoro.sampling.atoms import Atoms, Ruler, draw_level, rank_ends
 from censoro.sampling.timeline import Timeline
-from censoro.sampling.variates import split, uniform
+from censoro.sampling.variates import fold, split, uniform
 
 
-def slide(seed: Array, atoms: Atoms, rank: Array, ruler: Ruler, timeline: Timeline) -> Atoms:
+def slide(
+    seed: Array, atoms: Atoms, rank: Array, ruler: Ruler, timeline: Timeline
+) -> tuple[Atoms, Array]:
+    """Slide the even atoms, then the odd ones. Returns the atoms and their `rank_ends`."""
+
+    def half(parity: Array, carry: tuple[Atoms, Array]) -> tuple[Atoms, Array]:
+        atoms = _slide_half(fold(seed, parity), parity, *carry, ruler, timeline)
+        return atoms, rank_ends(atoms, timeline)
+
+    return lax.fori_loop(jnp.int32(0), jnp.int32(2), half, (atoms, rank))
+
+
+def _slide_half(
+    seed: Array, parity: Array, atoms: Atoms, rank: Array, ruler: Ruler, timeline: Timeline
+) -> Atoms:
     """Redraw the cell of every other atom, keeping its jump.
 
     A bracket's probability is a left part plus a right part, each holding half of the mass that
@@ -17,8 +32,7 @@ def slide(seed: Array, atoms: Atoms, rank: Array, ruler: Ruler, timeline: Timeli
     moving atom, so all of them move at once.
     """
     slots, cells = len(atoms.cell), len(timeline.ends)
-    parity_seed, side_seed, atom_seed = split(seed, 3)
-    parity = (parity_seed >> 63).astype(jnp.int32)
+    side_seed, atom_seed = split(seed, 2)
     side, u = uniform(side_seed, len(timeline.low)), uniform(atom_seed, 3, slots)
     hazard = running_total(atoms.jump)
     # The moving atom that can pass each end, and that may come to lie in the cell after it.
@@ -27,16 +41,15 @@ def slide(seed: Array, atoms: Atoms, rank: Array, ruler: Ruler, timeline: Timeli
     first, last = mover[low], mover[high]
 
     # Probabilities are in units of S just after the first mover. There is no atom -1.
-    jump = jnp.concatenate([jnp.zeros(1), atoms.jump, jnp.zeros(1)])
+    jump = jnp.pad(jnp.minimum(atoms.jump, HEAVIEST), 1)
     half = -jnp.expm1(hazard[first + 1] - hazard[last]) / 2
-    excess = jnp.maximum(jump - 300, 0.0)  # would overflow, so is added back in logs
-    left_extra = jnp.expm1(jump - excess)[first + 1]
+    left_extra = jnp.expm1(jump)[first + 1]
     right_extra = (1 - 2 * half) * -jnp.expm1(-jump)[last + 1]
     left_part = half + left_extra * (rank[low] == first)
     right_part = half + right_extra * (rank[high] > last)
     is_left = side * (left_part + right_part) < left_part
     gain = jnp.log1p(jnp.where(is_left, left_extra, right_extra) / jnp.maximum(half, 1e-100))
-    gain = jnp.where(bracketed & (first < last), gain + is_left * excess[first + 1], 0.0)
+    gain = jnp.where(bracketed & (first < last), gain, 0.0)
     gains = jnp.zeros(cells).at[jnp.where(is_left, low, high)].add(jnp.where(is_left, gain, -gain))
 
     # An atom stays out of its neighbours' cells, and inside any bracket that holds only it.
@@ -45,7 +58,7 @@ def slide(seed: Array, atoms: Atoms, rank: Array, ruler: Ruler, timeline: Timeli
     start = (neighbour[:-2] + 1).at[alone].max(low, mode="drop")
     stop = jnp.minimum(neighbour[2:], timeline.open_cell + 1).at[alone].min(high, mode="drop")
     moves = (start <= atoms.cell) & (atoms.cell < stop) & (atoms.ties == 0)
-    moves &= (jnp.arange(slots) & 1) == parity
+    moves &= ((jnp.arange(slots) & 1) == parity) & (atoms.jump < HEAVIEST)
 
     cell = jnp.arange(cells)
     atom = jnp.clip(mover, 0, slots - 1)

@@ -63,7 +63,8 @@ def size_slots(
     over the times at which nobody is under observation. Each sweep checks the estimate.
     """
     subjects, bracketed = standard_length(int(data.weights.sum())), int(timeline.opened[-1])
-    mass = _round_up(prior._largest_mass(subjects), math.sqrt(subjects), 2)
+    # Under a vague prior it is the data that bound the mass.
+    mass = _round_up(prior._largest_mass(4 * math.sqrt(subjects)), math.sqrt(subjects), 2)
 
     usual = 3 * subjects ** (1 / 3)  # for the brackets that random inspections give
     expected = _round_up(max(forced, usual), usual, 1.5) + mass * math.log1p(subjects / mass)

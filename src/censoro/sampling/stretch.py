@@ -15,7 +15,7 @@ from censoro.sampling.variates import fold, logistic, split, uniform
 STEPS = 3
 WIDEST = 12.0
 # A stretch moves only while its weight, relative to S, and S itself are far above rounding.
-LIGHTEST, LOWEST = 1e-9, 1e-200
+LIGHTEST, LOWEST = 1e-9, 1e-140
 
 
 def stretch(

@@ -5,7 +5,7 @@ from jax import Array, lax
 from jax.nn import log_sigmoid
 from jax.scipy.special import gammaln
 
-from censoro.lifetimes.curves import LETHAL
+from censoro.lifetimes.curves import HEAVIEST, LETHAL
 from censoro.lifetimes.logspace import log1mexp
 from censoro.sampling.arrays import running_total
 from censoro.sampling.cells import GridRows, Shares
@@ -99,6 +99,7 @@ def trade(
     fresh = jnp.where(u[0, 1] < 0.5, from_prior, logistic(u[0, 0]))
     finest = min(10 / len(first) ** 0.5, 1.0)
     movable = ((pairs & 1) == parity) & (pairs > 0) & (pairs < cells) & (both > 0)
+    movable &= (both < HEAVIEST) | (pairs == cells - 1)
 
     def step(i: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         odds, current, moved = carry

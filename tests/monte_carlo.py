@@ -1,0 +1,40 @@
+"""Comparisons whose tolerance is their Monte Carlo error."""
+
+import numpy as np
+from scipy import stats
+
+BATCHES = 25  # to a chain
+# The suite makes about a thousand comparisons, so a right sampler passes them all 99 times in 100.
+MOST_ERRORS = 4.7
+
+
+def mean_and_error(draws):
+    """The mean of draws (chain, draw, ...), and its standard error from batch means."""
+    draws = np.asarray(draws)
+    batches = draws.reshape(len(draws) * BATCHES, -1, *draws.shape[2:]).mean(1)
+    return batches.mean(0), batches.std(0, ddof=1) / np.sqrt(len(batches))
+
+
+def assert_mean(draws, expected, error=0.0, *, within=np.inf):
+    """`error` is that of `expected`. The tolerance must be `within` a bound, to have power."""
+    mean, own = mean_and_error(draws)
+    tolerance = MOST_ERRORS * np.hypot(own, error)
+    assert np.all(tolerance <= within), f"too few draws to tell: tolerance {tolerance}"
+    assert np.all(np.abs(mean - expected) <= tolerance), (
+        f"off by {np.round(MOST_ERRORS * (mean - expected) / tolerance, 1)} standard errors"
+    )
+
+
+def assert_moments(draws, mean, sd, errors=(0.0, 0.0)):
+    """Draws of S have this mean, to 0.015 or better, and this variance."""
+    assert_mean(draws, mean, errors[0], within=0.015)
+    assert_mean((np.asarray(draws) - mean) ** 2, np.square(sd), errors[1], within=0.005)
+
+
+def assert_uniform(ranks):
+    """Each column of ranks (replication, quantity) is uniform: in centre, spread and shape."""
+    root = np.sqrt(len(ranks))
+    centre = (ranks - 1 / 2).mean(0) * np.sqrt(12) * root
+    spread = ((ranks - 1 / 2) ** 2 - 1 / 12).mean(0) * np.sqrt(180) * root
+    assert np.abs([centre, spread]).max() < 4, (centre.round(1), spread.round(1))
+    assert stats.kstest(ranks, "uniform").pvalue.min() > 1e-4

@@ -1,0 +1,90 @@
+"""Simulation-based calibration (Talts et al. 2018), with priors simulated in plain NumPy.
+
+If a truth is drawn from the prior and data from the truth, its rank among the posterior's draws is
+uniform. One ranked quantity mixes the curve with a parameter, to test their joint draw.
+"""
+
+import numpy as np
+import numpyro.distributions as dist
+import pytest
+from monte_carlo import assert_uniform
+
+import censoro as cs
+from censoro.fitting import _start
+from censoro.posterior.curves import gather_curves
+from censoro.sampling.kernel import split_sites
+from censoro.sampling.runner import run_chains
+
+REPLICATIONS, SUBJECTS, DRAWS = 200, 20, 25
+TIMES = np.array([0.3, 0.8, 1.5])
+EDGES = np.array([0.0, 0.25, 0.5, 1.0, 1.5, 2.0, np.inf])
+
+
+def simulate_process(rng, scale, shape, mass, entry):
+    """S(TIMES) and one event after each entry, by stick-breaking in logs."""
+    rest = np.log(rng.random(4000)) / mass
+    log_weight = np.log(-np.expm1(rest)) + np.cumsum(rest) - rest
+    atoms = scale * rng.weibull(shape, len(rest))
+    score = np.where(
+        atoms > entry[:, None], log_weight + rng.gumbel(size=(len(entry), 4000)), -np.inf
+    )
+    assert np.isfinite(score.max(1)).all()
+    return (atoms > TIMES[:, None]) @ np.exp(log_weight), atoms[score.argmax(1)]
+
+
+def simulate_grid(rng, scale, shape, mass, entry):
+    def beyond(times):
+        """The base's survival at the start and the end of what each cell has after each time."""
+        level = np.exp(-((np.maximum(EDGES, times[:, None]) / scale) ** shape))
+        return level[:, :-1], level[:, 1:]
+
+    cell = np.subtract(*beyond(np.zeros(1)))[0]
+    log_tilt = np.log(rng.gamma(mass * cell + 1) / cell) + np.log(rng.random(6)) / (mass * cell)
+    tilt = np.exp(log_tilt - log_tilt.max())
+    top, bottom = beyond(entry)
+    with np.errstate(divide="ignore"):
+        chosen = (log_tilt + np.log(top - bottom) + rng.gumbel(size=top.shape)).argmax(1)
+    level = rng.uniform(*(end[np.arange(len(entry)), chosen] for end in (bottom, top)))
+    survival = np.subtract(*beyond(TIMES)) @ tilt / (cell @ tilt)
+    return survival, scale * (-np.log(level)) ** (1 / shape)
+
+
+def observe(rng, event, entry):
+    """Brackets from three visits. Three rows are exact, and one is sure to be bracketed."""
+    visits = entry[:, None] + rng.exponential(0.5, (SUBJECTS, 3)).cumsum(1)
+    visits[-1, -1] = 1e3
+    left = np.where(visits < event[:, None], visits, 0.0).max(1)
+    right = np.where(visits >= event[:, None], visits, np.inf).min(1)
+    left[:3] = right[:3] = event[:3]
+    return cs.SurvivalData(left, right, entry=entry)
+
+
+def quantities(survival, scale, shape):
+    residual = np.abs(survival[..., 1] - np.exp(-((TIMES[1] / scale) ** shape)))
+    return np.stack([*np.moveaxis(survival, -1, 0), scale, shape, residual], axis=-1)
+
+
+@pytest.mark.parametrize(
+    ("grid", "mass"), [(None, 0.7), (None, 8.0), (EDGES, 4.0)], ids=["sparse", "dense", "grid"]
+)
+def test_a_mixture_prior_is_calibrated_under_truncation(grid, mass):
+    rng = np.random.default_rng(0)
+    base = cs.Weibull(dist.LogNormal(0.2, 0.3), dist.LogNormal(0.0, 0.25))
+    prior = cs.DirichletPrior(base, mass, grid)
+    ranks = []
+    for seed in range(REPLICATIONS):
+        scale, shape = rng.lognormal([0.2, 0.0], [0.3, 0.25])
+        entry = rng.uniform(0, 0.8, SUBJECTS) * (np.arange(SUBJECTS) % 2)
+        simulate = simulate_process if grid is None else simulate_grid
+        survival, event = simulate(rng, scale, shape, mass, entry)
+
+        states = _start(observe(rng, event, entry), prior, seed, 1, DRAWS, capacity=1.0)
+        _, sites = run_chains(states, 25, DRAWS, 4, int, int)
+        draws, values = split_sites(sites)
+        hazard = gather_curves(draws, values, prior).cumulative_hazard(TIMES)
+        drawn = quantities(np.exp(-hazard), values["scale"], values["shape"])[0]
+        # The sampler leaves out specks of mass, so values that close count as ties.
+        gap = drawn - quantities(survival, scale, shape)
+        below, tied = (gap < -1e-4).sum(0), (np.abs(gap) <= 1e-4).sum(0)
+        ranks.append((below + rng.random(6) * (tied + 1)) / (DRAWS + 1))
+    assert_uniform(np.array(ranks))

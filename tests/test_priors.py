@@ -1,0 +1,40 @@
+import numpy as np
+import numpyro.distributions as dist
+import pytest
+
+import censoro as cs
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"base": dist.Exponential(1.0)}, "one of censoro's families"),
+        ({"base": cs.Exponential([1.0, 2.0])}, "rate must be one number"),
+        ({"mass": 0.0}, "positive and finite"),
+        ({"mass": np.inf}, "positive and finite"),
+        ({"mass": dist.Normal(5.0, 1.0)}, "allows negative values"),
+        ({"mass": dist.ImproperUniform(dist.constraints.positive, (), ())}, "improper"),
+        ({"grid": 1}, "at least 2 cells"),
+        ({"grid": 2.5}, "whole number of cells"),
+        ({"grid": [1, 3, 2]}, "edge 2 is 2"),
+        ({"grid": [0, np.inf]}, "at least one edge"),
+    ],
+)
+def test_bad_priors_are_refused(arguments, message):
+    with pytest.raises(cs.ModelError, match=message):
+        cs.DirichletPrior(**arguments)
+
+
+def test_the_default_is_centred_on_the_data():
+    data = cs.SurvivalData([0, 2, 8], [2, 8, None], weights=[4, 1, 4])
+    prior = cs.DirichletPrior()._with_defaults(data)
+    assert repr(prior) == (
+        f"DirichletPrior(base=Weibull(scale=LogNormal(loc={np.log(4):g}, scale=2), "
+        "shape=LogNormal(loc=0, scale=1)), mass=3)"
+    )
+
+
+def test_a_grid_lies_at_quantiles_of_the_ends():
+    data = cs.SurvivalData([0, 1, 3, 3], [2, 4, None, None])
+    assert cs.DirichletPrior(grid=3)._edges(data).tolist() == [0, 2, 4, np.inf]
+    assert cs.DirichletPrior(grid=[0, 5, np.inf])._edges(data).tolist() == [0, 5, np.inf]
