@@ -11,7 +11,7 @@ DATA = cs.SurvivalData([1, 2, 3, 4], [1, 2, 3, 4])
 
 def posterior_with(jumps, data=DATA, **parameters):
     """Curves that fall by `jumps` (chain, draw, slot) at times 1, 2, ..., and then end."""
-    jumps = np.pad(jumps, [(0, 0), (0, 0), (0, 1)], constant_values=LETHAL)
+    jumps = np.pad(jumps, [(0, 0), (0, 0), (0, 2)], constant_values=LETHAL)
     times = np.broadcast_to(np.arange(1.0, jumps.shape[2] + 1), jumps.shape)
     prior = cs.DirichletPrior(cs.Exponential(1.0), 1.0)
     return cs.Posterior(data, prior, 0, StepDraws(times, jumps), parameters)

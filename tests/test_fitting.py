@@ -53,7 +53,7 @@ def test_the_time_unit_changes_nothing_else(factor):
     usual = short_fit(data)
     scaled = short_fit(cs.SurvivalData(data.left * factor, data.right * factor))
     np.testing.assert_allclose(scaled.draws(times * factor), usual.draws(times), atol=1e-6)
-    np.testing.assert_allclose(scaled.parameters() / [[factor], [1]], usual.parameters(), 1e-5)
+    np.testing.assert_allclose(scaled.parameters().T / [factor, 1], usual.parameters().T, 1e-5)
 
 
 def test_row_order_and_weights_do_not_matter():

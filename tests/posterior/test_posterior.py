@@ -129,8 +129,8 @@ def test_arviz_works_on_it():
     az, container = arviz(), POSTERIOR.to_arviz([1, 2])
     assert container["posterior"]["survival"].dims == ("chain", "draw", "time")
     assert container["observed_data"]["right"].values.tolist() == [1, 2, 3, 4]
-    summary = az.summary(container, round_to=6)
-    assert summary.loc["survival[2.0]", "mean"] == pytest.approx(POSTERIOR.draws(2).mean(), 1e-4)
+    summary = az.summary(container, round_to=9)
+    assert summary.loc["survival[2.0]", "mean"] == pytest.approx(POSTERIOR.draws(2).values.mean())
     r_hat = az.rhat(container)["survival"].sel(time=2)
     assert float(r_hat) == pytest.approx(POSTERIOR.diagnostics["r_hat"]["S(2)"])
     az.plot_trace(container)

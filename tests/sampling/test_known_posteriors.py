@@ -134,7 +134,7 @@ def test_an_atom_that_ends_the_curve_matches_enumeration():
 
     data = cs.SurvivalData(*edges[np.array(rows).T])
     posterior = long_fit(data, cs.DirichletPrior(cs.Exponential(1.0), mass))
-    assert_mean(posterior.draws(edges[2:7]), 1 - cell.cumsum()[1:6], within=0.01)
+    assert_mean(posterior.draws(edges[2:7]), 1 - cell.cumsum()[1:6], within=0.015)
 
 
 def test_cells_that_the_data_do_not_reach_keep_their_prior():

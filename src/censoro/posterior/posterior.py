@@ -177,7 +177,7 @@ class Posterior:
         return convergence.complaint(self._diagnostics, int(np.prod(self._shape)))
 
     def _asked(self, times: Any, given: float | None) -> tuple[np.ndarray, float]:
-        """The checked times and start. Public methods call this, so a warning names their caller."""
+        """The checked times and start. A warning names the caller of the public method."""
         start = self._start(given)
         if times is None:
             times = coverage.typical_times(self.data)

@@ -39,7 +39,8 @@ def build_sampler(prior: DirichletPrior, data: SurvivalData, capacity: float) ->
         raise ModelError(
             "The prior and the data must be fixed values when sampling starts, since they size the "
             "sampler. Do not run it inside jax.jit, nor compute the prior from other sites: to "
-            "learn a parameter, give it a NumPyro distribution, as in cs.Exponential(dist.Gamma(2, 1))."
+            "learn a parameter, give it a NumPyro distribution, as in "
+            "cs.Exponential(dist.Gamma(2, 1))."
         )
     # Parameters of any number type share the code compiled for float64.
     prior = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), prior)

@@ -64,8 +64,8 @@ def find_structure(
     others = [other for other in sampled if other not in (*latent, observed)]
     if others:
         raise ModelError(
-            f"SurvivalGibbs cannot sample a model with the sites {others} beside its curve. To learn "
-            "a parameter of the prior, give it a NumPyro distribution inside the DirichletPrior."
+            f"SurvivalGibbs cannot sample a model with the sites {others} beside its curve. To "
+            "learn a parameter of the prior, give it a NumPyro distribution in the DirichletPrior."
         )
     for key, site in sampled.items():
         own = (

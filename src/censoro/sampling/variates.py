@@ -2,7 +2,7 @@
 
 Each draw of a chain takes one seed from its JAX key and expands it with SplitMix64 (Steele, Lea
 and Flood 2014). On a CPU that is ten times as fast as JAX's generator, which would otherwise take
-a third of a sweep and half of the compilation. Like a key, a seed is used once: split or drawn from.
+a third of a sweep and half of the compilation. Like a key, a seed is used only once.
 """
 
 import math
