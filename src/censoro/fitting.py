@@ -117,7 +117,7 @@ def _start(
     with jax.enable_x64(True):
         start = kernel._starter(0, (), {})
         keys = np.random.SeedSequence(seed).generate_state(2 * chains).reshape(chains, 2)
-        wrap = jax.random.wrap_key_data
+        wrap: Any = jax.random.wrap_key_data
         size = jax.eval_shape(start, wrap(keys[0], impl="threefry2x32")).z["curve"].shape[0]
         if 16 * size * chains * draws > MOST_BYTES:
             raise ModelError(

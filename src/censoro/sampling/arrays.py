@@ -1,7 +1,12 @@
 """Array steps that the moves share."""
 
+from typing import Any, TypeAlias
+
 import jax.numpy as jnp
 from jax import Array, lax
+
+# Built on the host in NumPy, and a JAX array inside the moves.
+HostArray: TypeAlias = Any
 
 
 def count_to(length: int) -> Array:

@@ -39,7 +39,7 @@ class Clusters(NamedTuple):
     """Arrays (cluster,): the atoms that hold bracketed events and are free to move."""
 
     cell: Array
-    count: Array  # 0 for an unused slot
+    size: Array  # its events; 0 for an unused slot
 
 
 class Events(NamedTuple):
@@ -115,7 +115,7 @@ def draw_atoms(
     held = len(timeline.exact_cell) + len(clusters.cell)
     dusty = held + slots.dust
     ties = jnp.zeros(cell.shape).at[: len(timeline.exact_cell)].set(timeline.exact_count)
-    placed = jnp.concatenate([events.joined, clusters.count])
+    placed = jnp.concatenate([events.joined, clusters.size])
     passed = jnp.cumsum(jnp.zeros(cell.shape).at[position[:held]].set(placed))[position]
     at_risk = (timeline.known + timeline.opened)[cell] - passed - ties
     beyond = ruler.mass * jnp.exp(-level)

@@ -15,7 +15,7 @@ from censoro.data import SurvivalData
 from censoro.lifetimes import Family
 from censoro.lifetimes.curves import LETHAL, log_probability_between
 from censoro.lifetimes.logspace import log1mexp
-from censoro.sampling.arrays import locate, running_total
+from censoro.sampling.arrays import HostArray, locate, running_total
 from censoro.sampling.timeline import padded, standard_length
 from censoro.sampling.variates import beta_log_odds, logistic, split, truncated_exponential, uniform
 
@@ -23,13 +23,13 @@ from censoro.sampling.variates import beta_log_odds, logistic, split, truncated_
 class GridRows(NamedTuple):
     """One row per subject, padded with rows (0, inf), and the cells that each one touches."""
 
-    edges: Array  # (cell + 1,) from 0 to inf
-    start: Array  # (row,)
-    stop: Array  # (row,)
-    first: Array  # (row,) cell in which the interval starts
-    last: Array  # (row,) cell in which it stops
-    entry: Array  # (late,) entry times of the late subjects, padded with 0
-    entry_cell: Array  # (late,)
+    edges: HostArray  # (cell + 1,) from 0 to inf
+    start: HostArray  # (row,)
+    stop: HostArray  # (row,)
+    first: HostArray  # (row,) cell in which the interval starts
+    last: HostArray  # (row,) cell in which it stops
+    entry: HostArray  # (late,) entry times of the late subjects, padded with 0
+    entry_cell: HostArray  # (late,)
 
 
 class Shares(NamedTuple):
@@ -60,8 +60,8 @@ def index_rows(edges: np.ndarray, data: SurvivalData) -> GridRows:
     last = np.searchsorted(edges, stop, "left") - 1
     first = np.minimum(np.searchsorted(edges, start, "right") - 1, last)
     entry_cell = np.searchsorted(edges, entry, "right") - 1
-    first, last, entry_cell = (cell.astype(np.int32) for cell in (first, last, entry_cell))
-    return GridRows(edges, start, stop, first, last, entry, entry_cell)
+    first32, last32, entry32 = (cell.astype(np.int32) for cell in (first, last, entry_cell))
+    return GridRows(edges, start, stop, first32, last32, entry, entry32)
 
 
 def cell_probabilities(base: Family, rows: GridRows) -> Array:

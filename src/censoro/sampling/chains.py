@@ -10,6 +10,7 @@ from jax import Array, lax
 from censoro.data import SurvivalData
 from censoro.errors import ModelError
 from censoro.priors import DirichletPrior
+from censoro.sampling.arrays import HostArray
 from censoro.sampling.grid import GridSampler
 from censoro.sampling.parameters import constrain
 from censoro.sampling.process import ProcessSampler
@@ -23,8 +24,8 @@ class Chain(NamedTuple):
 
     sampler: Sampler
     state: Any
-    warmup: Array  # () draws of warm-up still to come
-    sweeps: Array  # () per draw
+    warmup: HostArray  # () draws of warm-up still to come
+    sweeps: HostArray  # () per draw
     demand: Array  # () above 1 if a sweep of the last draw lacked slots, by that factor
 
 

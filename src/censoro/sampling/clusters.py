@@ -69,8 +69,8 @@ def log_marginal(base: Family, mass: Array, events: Events, timeline: Timeline) 
     if len(clusters.cell):
         start, stop = ends[clusters.cell], ends[clusters.cell + 1]
         term = log_mass + log_probability_between(base, start, stop)
-        total += jnp.where(clusters.count > 0, term, 0.0).sum()
-        placed = placed.at[clusters.cell].add(clusters.count)
+        total += jnp.where(clusters.size > 0, term, 0.0).sum()
+        placed = placed.at[clusters.cell].add(clusters.size)
     if len(timeline.exact_cell):
         term = log_mass + base.log_density(ends[timeline.exact_cell + 1])
         total += jnp.where(timeline.exact_count > 0, term, 0.0).sum()

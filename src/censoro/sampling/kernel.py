@@ -150,6 +150,7 @@ def _sample(state: SurvivalGibbsState, checksum: Any) -> SurvivalGibbsState:
 def _checksum(args: Any, kwargs: Any) -> Any:
     """A weighted sum of the bits of all numbers among the arguments, traced or not."""
     total: Any = np.zeros(1, np.int64)
+    bits: Any
     for leaf in jax.tree.leaves((args, kwargs)):
         if isinstance(leaf, jax.core.Tracer) and not is_prng_key(leaf):
             bits = lax.bitcast_convert_type(jnp.ravel(leaf).astype(float), jnp.int64)

@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from censoro.data import SurvivalData
 from censoro.priors import DirichletPrior
+from censoro.sampling.arrays import HostArray
 from censoro.sampling.atoms import (
     HUGE,
     Atoms,
@@ -50,7 +51,7 @@ class ProcessSampler(NamedTuple):
 
     prior: DirichletPrior
     timeline: Timeline
-    start_cell: Array  # (cluster,) cells that put an atom in every bracket, then others
+    start_cell: HostArray  # (cluster,) cells that put an atom in every bracket, then others
     slots: Slots
 
     @classmethod

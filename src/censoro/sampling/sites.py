@@ -126,5 +126,5 @@ class ObservedSite(Distribution):
         super().__init__(batch_shape=(len(data),), validate_args=False)
 
     def log_prob(self, value: Array) -> Array:
-        weights = self.data.weights
+        weights = jnp.asarray(self.data.weights)
         return weights * jnp.where(weights > 0, log_likelihood(self.lifetime, self.data), 0.0)

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from censoro.data import SurvivalData
+from censoro.sampling.arrays import HostArray
 
 SMALLEST = 128
 
@@ -18,18 +19,18 @@ SMALLEST = 128
 class Timeline(NamedTuple):
     """Counts and indices. `end` and `cell` arrays have one length; the last cell is never used."""
 
-    ends: Array  # (end,) 0, the distinct finite ends, then inf repeated
-    open_cell: Array  # () the cell that runs to infinity
-    last_alive: Array  # () the last end that somebody is known to have reached
-    known: Array  # (cell,) subjects under observation and known to be alive inside the cell
-    opened: Array  # (cell,) bracketed subjects whose bracket starts at or before the cell
-    exact_cell: Array  # (exact,) the cell at whose right end each distinct exact time lies
-    exact_count: Array  # (exact,) subjects tied there; 0 for padding
-    low: Array  # (row,) end at which each censored subject's interval starts
-    high: Array  # (row,) end at which it stops; empty unless some subject is bracketed
-    entry: Array  # (late,) end at which each late subject enters; empty likewise
-    turn: Array  # (turn,) ends at which subjects enter or are right-censored
-    turnover: Array  # (turn,) entries less right-censorings there; 0 for padding
+    ends: HostArray  # (end,) 0, the distinct finite ends, then inf repeated
+    open_cell: HostArray  # () the cell that runs to infinity
+    last_alive: HostArray  # () the last end that somebody is known to have reached
+    known: HostArray  # (cell,) subjects under observation and known alive inside the cell
+    opened: HostArray  # (cell,) bracketed subjects whose bracket starts at or before the cell
+    exact_cell: HostArray  # (exact,) the cell that ends at each distinct exact time
+    exact_count: HostArray  # (exact,) subjects tied there; 0 for padding
+    low: HostArray  # (row,) end at which each censored subject's interval starts
+    high: HostArray  # (row,) end at which it stops; empty unless some subject is bracketed
+    entry: HostArray  # (late,) end at which each late subject enters; empty likewise
+    turn: HostArray  # (turn,) ends at which subjects enter or are right-censored
+    turnover: HostArray  # (turn,) entries less right-censorings there; 0 for padding
 
     @property
     def bracketed(self) -> Array:
@@ -73,7 +74,8 @@ def index_data(data: SurvivalData) -> Timeline:
     lows, highs = (np.repeat(end[order], (repeats * ~exact)[order]) for end in (low, high))
     late = np.sort(np.repeat(first, repeats * (first > 0)))
     rows = standard_length(int(repeats.sum()) or len(weights))
-    inner = padded(ends[1:], rows * (2 + first.any()) + 1, np.inf)
+    truncated = bool(first.any())
+    inner = padded(ends[1:], rows * (2 + truncated) + 1, np.inf)
     ends = np.concatenate([[0.0], inner])
 
     def tally(end: np.ndarray, chosen: np.ndarray | bool = True) -> np.ndarray:
@@ -94,8 +96,8 @@ def index_data(data: SurvivalData) -> Timeline:
         low=padded(lows, rows, 0),
         high=padded(highs, rows, open_cell + 1),
         entry=padded(late, rows, 0),
-        turn=padded(np.append(turn, np.int32(0)), rows * (1 + first.any()) + 2, 0),
-        turnover=padded(np.append(turnover[turn], 0), rows * (1 + first.any()) + 2, 0),
+        turn=padded(np.append(turn, np.int32(0)), rows * (1 + truncated) + 2, 0),
+        turnover=padded(np.append(turnover[turn], 0), rows * (1 + truncated) + 2, 0),
     )
 
 
