@@ -2,10 +2,10 @@
 
 from importlib.metadata import version as _version
 
-from censoro import datasets
+from censoro import datasets, simulate
 from censoro.data import SurvivalData
-from censoro.errors import ConvergenceWarning, DataError, ExtrapolationWarning, ModelError
-from censoro.fitting import fit
+from censoro.errors import ApproximationWarning, ConvergenceWarning, DataError, ExtrapolationWarning, ModelError
+from censoro.fitting import fit, fit_batch
 from censoro.lifetimes import (
     Exponential,
     Gamma,
@@ -17,7 +17,7 @@ from censoro.lifetimes import (
     Weibull,
     log_likelihood,
 )
-from censoro.posterior import Posterior
+from censoro.posterior import Groups, Posterior
 from censoro.priors import DirichletPrior
 from censoro.sampling.kernel import SurvivalGibbs
 from censoro.sampling.sites import observe, sample_curve
@@ -25,6 +25,7 @@ from censoro.sampling.sites import observe, sample_curve
 __version__ = _version("censoro")
 
 __all__ = [
+    "ApproximationWarning",
     "ConvergenceWarning",
     "DataError",
     "DirichletPrior",
@@ -32,6 +33,7 @@ __all__ = [
     "ExtrapolationWarning",
     "Gamma",
     "GompertzMakeham",
+    "Groups",
     "Lifetime",
     "LogLogistic",
     "LogNormal",
@@ -43,7 +45,9 @@ __all__ = [
     "Weibull",
     "datasets",
     "fit",
+    "fit_batch",
     "log_likelihood",
     "observe",
     "sample_curve",
+    "simulate",
 ]

@@ -1,6 +1,8 @@
 """Checks on the small arguments that many functions share."""
 
 import numbers
+import secrets
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -39,3 +41,28 @@ def checked_count(count: Any, name: str, least: int) -> int:
     if isinstance(count, bool) or not isinstance(count, numbers.Integral) or int(count) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {count!r}.")
     return int(count)
+
+
+def checked_probabilities(probabilities: Any) -> np.ndarray:
+    """One probability or several, as a float array."""
+    array = np.atleast_1d(np.asarray(probabilities))
+    if array.dtype.kind not in "iuf" or array.ndim != 1 or not ((array > 0) & (array < 1)).all():
+        raise ValueError(
+            "Quantiles are asked for by P(T <= t), strictly between 0 and 1, such as 0.5 for the "
+            f"median, not {probabilities!r}."
+        )
+    return array.astype(np.float64)
+
+
+def checked_seed(seed: Any) -> int:
+    """The seed, or a random one for None."""
+    seed = secrets.randbits(32) if seed is None else checked_count(seed, "seed", 0)
+    if seed >= 2**63:
+        raise ValueError(f"seed must be below 2**63, not {seed}.")
+    return int(seed)
+
+
+def check_method(method: Any, methods: Collection[str]) -> None:
+    """Refuse an unknown method."""
+    if not isinstance(method, str) or method not in methods:
+        raise ValueError(f"method must be one of {list(methods)}, not {method!r}.")

@@ -1,5 +1,8 @@
 """The errors and warnings that censoro raises."""
 
+import inspect
+import warnings
+
 
 class DataError(ValueError):
     """The data cannot be read as survival data. The message names the row and the remedy."""
@@ -15,3 +18,15 @@ class ConvergenceWarning(UserWarning):
 
 class ExtrapolationWarning(UserWarning):
     """An answer rests on the prior, because the data say nothing about the times asked for."""
+
+
+class ApproximationWarning(UserWarning):
+    """An approximation broke down, and a slower method took its place."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line that called into censoro."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("censoro."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import jax
 import numpy as np
 
+from censoro import plots
+from censoro.arguments import checked_times
 from censoro.data import codings
 from censoro.data.checks import Ends, check_rows
 from censoro.data.columns import Columns, read_columns
@@ -17,6 +19,7 @@ from censoro.errors import DataError
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 _COLUMNS = ("left", "right", "entry", "weights")
 _LEAVES = (*_COLUMNS, "_start", "_width", "_followed", "_exact")
@@ -140,6 +143,24 @@ class SurvivalData:
         columns = {name: np.array(getattr(self, name)) for name in _COLUMNS}
         return pd.DataFrame(columns | {"kind": self._kinds()})
 
+    def at_risk(self, times: Any) -> pd.Series:
+        """The subjects who have entered, and are known to be event-free just before each time.
+
+        A bracketed subject counts up to its left end. Those who enter at 0 count at time 0.
+        """
+        import pandas as pd
+
+        times = checked_times(times)
+        counts = [
+            self.weights[((self.entry < t) | (self.entry == 0)) & (t <= self.left)].sum()
+            for t in times
+        ]
+        return pd.Series(counts, pd.Index(times, name="time"), np.int64, "at_risk")
+
+    def plot(self, *, ax: Axes | None = None, color: Any = "C0") -> Axes:
+        """Draw each subject's time under observation and its interval, and return the axes."""
+        return plots.draw_rows(self.to_frame(), ax, color)
+
     def __len__(self) -> int:
         return len(self.left)
 
@@ -188,6 +209,9 @@ class SurvivalData:
 
     def _assign(self, closed: str, leaves: Iterable[Any]) -> None:
         vars(self).update(zip(_LEAVES, leaves, strict=True), closed=closed)
+
+    def _rows(self, chosen: np.ndarray) -> Self:
+        return _restore(type(self), self.closed, (leaf[chosen] for leaf in self.tree_flatten()[0]))
 
     def _distinct_ends(self) -> np.ndarray:
         """The positive, finite ends of the rows that count, sorted and without repeats."""

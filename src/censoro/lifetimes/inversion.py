@@ -1,12 +1,13 @@
-"""The inverse of a cumulative hazard, for families that have it in no closed form."""
+"""The inverse of a cumulative hazard, for lifetimes that have it in no closed form."""
 
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
+from censoro.lifetimes.base import Lifetime
 from censoro.lifetimes.logspace import is_interior
 
 # Enough for bisection alone to cross the range of float64. Newton's method takes under ten.
@@ -56,3 +57,24 @@ def invert(
         lambda linear, y: y / jnp.where(solvable, linear(jnp.ones_like(y)), 1.0),
     )
     return jnp.where(solvable, root, guess)
+
+
+@jax.jit
+def first_fall(lifetime: Lifetime, start: Array, fall: Array) -> Array:
+    """The first time at which log S has fallen by `fall` since `start`, for any lifetime.
+
+    It is inf if S never falls so far, and NaN if S(start) is 0. Positive floats are ordered as their
+    bits are, so bisecting the bits lands exactly on an atom. Needs float64.
+    """
+    top = jnp.where(start > 0, lifetime.log_survival(start), 0.0)
+
+    def halve(_: Array, bounds: tuple[Array, ...]) -> tuple[Array, ...]:
+        low, high = bounds
+        middle = high - (high - low) // 2
+        alive = lifetime.log_survival(lax.bitcast_convert_type(middle, jnp.float64)) > top - fall
+        alive &= middle < high
+        return jnp.where(alive, middle, low), jnp.where(alive, high, middle)
+
+    bounds = tuple(lax.bitcast_convert_type(t, jnp.int64) for t in (jnp.abs(start), start + jnp.inf))
+    _, bits = lax.fori_loop(0, 63, halve, bounds)
+    return jnp.where(top > -jnp.inf, lax.bitcast_convert_type(bits, jnp.float64), jnp.nan)

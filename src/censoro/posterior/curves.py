@@ -1,13 +1,21 @@
 """Many draws of a curve, held in NumPy, and their values at any times."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise, starmap
 
 import jax
 import numpy as np
 
 from censoro.lifetimes import Family
 from censoro.lifetimes.curves import GridCurve
+from censoro.lifetimes.inversion import first_fall
 from censoro.priors import DirichletPrior
+
+# The tanh-sinh rule on (0, 1). It copes with a base that is singular or steep at a cell's edge.
+_STEPS = np.linspace(-3, 3, 64)
+_NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_STEPS)))
+_WEIGHTS = (_STEPS[1] - _STEPS[0]) * np.pi * np.cosh(_STEPS) * _NODES * (1 - _NODES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,14 +25,46 @@ class StepDraws:
     times: np.ndarray  # (chain, draw, slot) of the atoms, in order
     jumps: np.ndarray  # (chain, draw, slot) the fall of log S at each
 
+    def _each(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each draw's times, and -log S before each slot and after the last."""
+        fallen = np.zeros(self.jumps.shape[2] + 1)
+        for times, jumps in zip(self.times, self.jumps, strict=True):
+            for atoms, jump in zip(times, jumps, strict=True):
+                jump.cumsum(out=fallen[1:])
+                yield atoms, fallen
+
+    def _gathered(self, rows: Iterable[np.ndarray]) -> np.ndarray:
+        return np.array(list(rows)).reshape(*self.jumps.shape[:2], -1)
+
+    def hazards(self, times: np.ndarray) -> Iterator[np.ndarray]:
+        """-log S at the times, one draw after another."""
+        return (fallen[atoms.searchsorted(times, "right")] for atoms, fallen in self._each())
+
     def cumulative_hazard(self, times: np.ndarray) -> np.ndarray:
         """-log S at the times, (chain, draw, time)."""
-        result = np.empty((*self.jumps.shape[:2], len(times)))
-        fallen = np.zeros(self.jumps.shape[2] + 1)
-        for draw in np.ndindex(result.shape[:2]):
-            self.jumps[draw].cumsum(out=fallen[1:])
-            result[draw] = fallen[self.times[draw].searchsorted(times, "right")]
-        return result
+        return self._gathered(self.hazards(times))
+
+    def first_fall(self, start: float, falls: np.ndarray) -> np.ndarray:
+        """When log S has fallen by each amount since `start`, (chain, draw, fall)."""
+
+        def one(atoms: np.ndarray, fallen: np.ndarray) -> np.ndarray:
+            passed = atoms.searchsorted(start, "right")
+            index = fallen[passed + 1 :].searchsorted(fallen[passed] + falls)
+            return atoms.take(passed + index, mode="clip")
+
+        return self._gathered(starmap(one, self._each()))
+
+    def area(self, start: float, times: np.ndarray) -> np.ndarray:
+        """The integral of S(t | T > start) from `start` to each later time, (chain, draw, time)."""
+        stop = times.max(initial=start)
+
+        def one(atoms: np.ndarray, fallen: np.ndarray) -> np.ndarray:
+            first, last = atoms.searchsorted([start, stop], "right")
+            knots = np.concatenate([[start], atoms[first:last], [stop]])
+            steps = np.diff(knots) * np.exp(fallen[first] - fallen[first : last + 1])
+            return np.interp(times, knots, np.append(0.0, steps.cumsum()))
+
+        return self._gathered(starmap(one, self._each()))
 
     def unresolved(self, given: float) -> float:
         """The mean share of S(given) in the last atom, which stands for all that found no slot."""
@@ -43,12 +83,28 @@ class GridDraws:
 
     def cumulative_hazard(self, times: np.ndarray) -> np.ndarray:
         """-log S at the times, (chain, draw, time)."""
-        # Padded to a few lengths, each of which is compiled once.
-        length = 16 ** max(1, -(-(len(times) - 1).bit_length() // 4))
-        pieces = np.resize(times, (-(-len(times) // 256) or 1, min(length, 256)))
+        # Padded to one of two lengths, each of which is compiled once.
+        length = 16 if len(times) <= 16 else 64
+        pieces = np.resize(times, (-(-len(times) // length) or 1, length))
         with jax.enable_x64(True):
             logs = [_grid_log_survival(self.times, self.jumps, self.base, t) for t in pieces]
         return -np.concatenate(logs, axis=-1)[..., : len(times)]
+
+    def first_fall(self, start: float, falls: np.ndarray) -> np.ndarray:
+        """When log S has fallen by each amount since `start`, (chain, draw, fall)."""
+        with jax.enable_x64(True):
+            return np.array(_grid_first_fall(self.times, self.jumps, self.base, start, falls))
+
+    def area(self, start: float, times: np.ndarray) -> np.ndarray:
+        """The integral of S(t | T > start) from `start` to each later time, (chain, draw, time)."""
+        edges = self.times[(self.times > start) & (self.times < times.max(initial=start))]
+        knots = np.unique(np.r_[start, times, edges])
+        origin = self.cumulative_hazard(knots[:1])
+        pieces = [np.zeros(self.jumps.shape[:2])]
+        for low, high in pairwise(knots):
+            survival = np.exp(origin - self.cumulative_hazard(low + (high - low) * _NODES))
+            pieces.append((high - low) * survival @ _WEIGHTS)
+        return np.stack(pieces, axis=-1).cumsum(-1)[..., knots.searchsorted(times)]
 
     def unresolved(self, given: float) -> float:
         """A grid leaves nothing out."""
@@ -68,13 +124,43 @@ def _grid_log_survival(
     return jax.vmap(jax.vmap(one))(jumps, base)
 
 
+@jax.jit
+def _grid_first_fall(
+    edges: jax.Array, jumps: jax.Array, base: Family, start: float, falls: jax.Array
+) -> jax.Array:
+    def one(jump: jax.Array, base: Family) -> jax.Array:
+        curve = GridCurve(jax.numpy.stack([edges, jump], axis=1), base)
+        return first_fall(curve, jax.numpy.full(falls.shape, start), falls)
+
+    return jax.vmap(jax.vmap(one))(jumps, base)
+
+
+def base_log_survival(base: Family, times: np.ndarray) -> np.ndarray:
+    """log S(times) under a base whose parameters are numbers or draws, (draw or 1, time)."""
+    columns = jax.tree.map(lambda leaf: np.reshape(np.float64(leaf), (-1, 1)), base)
+    with jax.enable_x64(True):
+        return np.asarray(_log_survival(columns, times))
+
+
+@jax.jit
+def _log_survival(base: Family, times: jax.Array) -> jax.Array:
+    return base.log_survival(times)
+
+
 def gather_curves(
     draws: np.ndarray, parameters: dict[str, np.ndarray], prior: DirichletPrior
 ) -> Curves:
     """The curves in `draws`, which are (chain, draw, slot, 2) as the sampler records them."""
-    times, jumps = draws[..., 0], draws[..., 1]
-    if prior.grid is None:
-        return StepDraws(times, jumps)
+    if prior.grid is not None:
+        return grid_draws(draws[0, 0, :, 0].copy(), draws[..., 1].copy(), parameters, prior)
+    used = np.flatnonzero(draws[..., 1].any(axis=(0, 1)))[-1] + 1
+    return StepDraws(draws[:, :, :used, 0].copy(), draws[:, :, :used, 1].copy())
+
+
+def grid_draws(
+    edges: np.ndarray, jumps: np.ndarray, parameters: dict[str, np.ndarray], prior: DirichletPrior
+) -> GridDraws:
+    """Curves on a grid, with the base of each draw."""
     base, _ = prior._given(parameters)
-    base = jax.tree.map(lambda leaf: np.broadcast_to(np.float64(leaf), draws.shape[:2]), base)
-    return GridDraws(times[0, 0].copy(), jumps.copy(), base)
+    base = jax.tree.map(lambda leaf: np.broadcast_to(np.float64(leaf), jumps.shape[:2]), base)
+    return GridDraws(edges, jumps, base)

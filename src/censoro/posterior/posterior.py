@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+import os
 import textwrap
-import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from censoro import plots
-from censoro.arguments import checked_time, checked_times
+from censoro.arguments import (
+    check_method,
+    checked_level,
+    checked_probabilities,
+    checked_time,
+    checked_times,
+)
 from censoro.data import SurvivalData, coverage
-from censoro.errors import ConvergenceWarning, ExtrapolationWarning
-from censoro.posterior import containers, convergence
-from censoro.posterior.curves import Curves, gather_curves
-from censoro.posterior.tables import summarise
+from censoro.errors import ApproximationWarning, ConvergenceWarning, ExtrapolationWarning, warn
+from censoro.lifetimes.curves import HEAVIEST
+from censoro.posterior import bands, containers, convergence, overlays, report
+from censoro.posterior.curves import Curves, StepDraws, gather_curves
+from censoro.posterior.tables import summarise, summarise_open, tabulate
 from censoro.priors import DirichletPrior
 from censoro.sampling.kernel import read_run
 
@@ -57,15 +65,84 @@ class Posterior:
         posterior = cls(data, prior, None, gather_curves(draws, parameters, prior), parameters)
         if posterior._complaint:
             remedy = "Raise num_samples and num_warmup, and use thinning to save memory."
-            warnings.warn(f"{posterior._complaint} {remedy}", ConvergenceWarning, stacklevel=2)
+            warn(f"{posterior._complaint} {remedy}", ConvergenceWarning)
         return posterior
 
     def survival(
+        self,
+        times: Any = None,
+        level: float = 0.95,
+        given: float | None = None,
+        *,
+        method: Literal["draws", "beta", "edgeworth"] = "draws",
+    ) -> pd.DataFrame:
+        """The posterior mean of S at each time, its sd, and its equal-tailed interval.
+
+        `method` takes them from the "draws", from a Rao-Blackwellised mixture of "beta" laws, or
+        from that mixture's "edgeworth" expansion. Where the expansion breaks down the mixture
+        takes its place, with an `ApproximationWarning`.
+        """
+        check_method(method, ("draws", "beta", "edgeworth"))
+        times, start = self._asked(times, given)
+        if method == "draws":
+            return summarise(self._survival(times, start), times, "time", level)
+        if not isinstance(self._curves, StepDraws):
+            raise ValueError(f"Under a grid S(t) is not Beta, so {method=} cannot serve. Use 'draws'.")
+        from censoro.posterior import betas  # SciPy's optimisers are slow to import
+
+        base, mass = self.prior._given(self._parameters)
+        shapes = betas.beta_shapes(self._curves, base, mass, self.data, times, start)
+        rows, failed = betas.summarise_betas(shapes, checked_level(level), method == "edgeworth")
+        if failed.any():
+            warn(
+                f"The Edgeworth expansion breaks down at the times {times[failed]}, where S is too "
+                "skewed. The limits that it missed come from the mixture of Betas instead.",
+                ApproximationWarning,
+            )
+        return tabulate(rows.T, times, "time")
+
+    def band(
+        self,
+        times: Any = None,
+        level: float = 0.95,
+        given: float | None = None,
+        *,
+        method: bands.Method = "rank",
+    ) -> pd.DataFrame:
+        """As `survival`, but with limits that hold S at all the times at once.
+
+        The "rank" band is made of order statistics, and stays within [0, 1]. The "sup-t" band is a
+        multiple of the sd either side of the mean, and may not.
+        """
+        times, start = self._asked(times, given)
+        return bands.summarise_band(self._survival(times, start), times, level, method)
+
+    def quantile(
+        self, probabilities: Any = 0.5, level: float = 0.95, given: float | None = None
+    ) -> pd.DataFrame:
+        """The first time t with P(T <= t) >= p, for each probability; by default, the median.
+
+        The estimate is the posterior median, or NaN if that is beyond the data. An upper limit
+        beyond the data is inf, and a lower one is their end.
+        """
+        p = checked_probabilities(probabilities)
+        return summarise_open(*self._quantiles(p, level, given), p, "quantile", level)
+
+    def restricted_mean(
+        self, times: Any, level: float = 0.95, given: float | None = None
+    ) -> pd.DataFrame:
+        """The mean of min(T, time), which is the area under S up to that time."""
+        times, start = self._asked(times, given)
+        return summarise(self._areas(times, start), times, "time", level)
+
+    def cumulative_hazard(
         self, times: Any = None, level: float = 0.95, given: float | None = None
     ) -> pd.DataFrame:
-        """The posterior mean of S at each time, its sd, and its equal-tailed interval."""
+        """-log S at each time, which is inf in a draw that has ended. The estimate is the median."""
         times, start = self._asked(times, given)
-        return summarise(self._survival(times, start), times, "time", level)
+        hazard = self._hazard(times, start)
+        low, high = np.minimum(hazard, HEAVIEST), np.where(hazard < HEAVIEST, hazard, np.inf)
+        return summarise_open(high, low, high, times, "time", level)
 
     def draws(self, times: Any = None, given: float | None = None) -> xr.DataArray:
         """Draws of S, with the dimensions (chain, draw, time)."""
@@ -82,17 +159,47 @@ class Posterior:
         level: float = 0.95,
         given: float | None = None,
         *,
+        band: bool = False,
+        prior: bool = False,
+        overlay: Mapping[str, Any] | None = None,
+        at_risk: Any = False,
         ax: Axes | None = None,
         **style: Any,
     ) -> Axes:
         """Draw the curve and its pointwise interval on `ax`, or on new axes, and return them.
 
-        The default times span the data. `style` goes to matplotlib's `plot`, as in `label="RT"`.
+        Args:
+            times: By default they span the data.
+            band: Also shade the simultaneous band.
+            prior: Also draw the prior's mean curve.
+            overlay: Other curves by label: lifetimes, posteriors, or Series of S indexed by time.
+            at_risk: Add the numbers at risk: at the ticks if True, or at these times.
+            style: Goes to matplotlib's `plot`, as in `label="RT"`.
         """
         times, start = self._asked(self._plot_times(given) if times is None else times, given)
-        times = np.sort(times)
-        table = summarise(self._survival(times, start), times, "time", level)
-        return plots.draw_curve(table, start, ax, **style)
+        times, label = np.sort(times), style.get("label")
+        draws = self._survival(times, start)
+        others = {str(k): overlays.other_curve(v, times, start) for k, v in (overlay or {}).items()}
+        if prior or others:
+            style.setdefault("label", "Posterior")
+        table = summarise(draws, times, "time", level)
+        limits = bands.summarise_band(draws, times, level, "rank") if band else None
+        ax = plots.draw_curve(table, limits, level, plots.survival_name(start), ax, **style)
+        ax.set_ylim(-0.02, 1.02)
+        if prior:
+            dashed = {"linestyle": "--", "color": ax.lines[-1].get_color()}
+            curve = overlays.prior_curve(self.prior, times, start)
+            plots.draw_overlay(ax, curve, f"Prior, {label}" if label else "Prior", **dashed)
+        for name, (curve, look) in others.items():
+            plots.draw_overlay(ax, curve, name, **look)
+        plots.draw_at_risk(ax, self.data.at_risk, at_risk, label)
+        return ax
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the draws, data, prior and seed to a netCDF file, which `censoro.load` reads."""
+        from censoro.storage import save
+
+        save(self, path)
 
     def to_arviz(self, times: Any = None, given: float | None = None) -> Any:
         """The draws of `survival` and of the prior's parameters, and the data, for ArviZ.
@@ -128,14 +235,6 @@ class Posterior:
     def __repr__(self) -> str:
         draws = np.stack(list(self._printed.values()), axis=-1)
         table = summarise(draws, list(self._printed), "quantity", 0.95).join(self._diagnostics)
-        formats = ["{:.3f}"] * 5 + ["{:.0f}"] * 2
-        shown = table.rename_axis(None).astype(object)
-        for name, row in table.iterrows():
-            forms = ["{:.4g}"] * 4 + formats[4:] if name in self._parameters else formats
-            shown.loc[name] = [
-                "-" if np.isnan(value) else form.format(value)
-                for form, value in zip(forms, row, strict=True)
-            ]
         notes = [
             self._complaint,
             coverage.extrapolation(self.data, coverage.typical_times(self.data), 0.0),
@@ -146,7 +245,7 @@ class Posterior:
                 f"Posterior: {chains} x {each:,} draws; means and 95% intervals",
                 repr(self.data),
                 repr(self.prior),
-                shown.to_string(),
+                report.formatted(table, self._parameters),
                 *(textwrap.fill(note, 100) for note in notes if note),
             ]
         )
@@ -161,7 +260,7 @@ class Posterior:
         """The draws (chain, draw) of S at the default times, and of the parameters."""
         times = coverage.typical_times(self.data)
         survival = np.moveaxis(self._survival(times, 0.0), -1, 0)
-        return dict(zip(_labels(times, 0.0), survival, strict=True)) | self._parameters
+        return dict(zip(report.labels(times, 0.0), survival, strict=True)) | self._parameters
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
@@ -169,7 +268,7 @@ class Posterior:
         monitored = dict(self._printed)
         for start, times in coverage.conditional_times(self.data).items():
             survival = np.moveaxis(self._survival(times, start), -1, 0)
-            monitored.update(zip(_labels(times, start), survival, strict=True))
+            monitored.update(zip(report.labels(times, start), survival, strict=True))
         return convergence.diagnose(monitored)
 
     @property
@@ -177,7 +276,7 @@ class Posterior:
         return convergence.complaint(self._diagnostics, int(np.prod(self._shape)))
 
     def _asked(self, times: Any, given: float | None) -> tuple[np.ndarray, float]:
-        """The checked times and start. A warning names the caller of the public method."""
+        """The checked times and start, with a warning if the data do not speak to them."""
         start = self._start(given)
         if times is None:
             times = coverage.typical_times(self.data)
@@ -185,7 +284,7 @@ class Posterior:
             times = later if len(later) else max(start, coverage.last_time(self.data))
         times = checked_times(times)
         if note := coverage.extrapolation(self.data, times, start):
-            warnings.warn(note, ExtrapolationWarning, stacklevel=3)
+            warn(note, ExtrapolationWarning)
         return times, start
 
     def _start(self, given: float | None) -> float:
@@ -197,9 +296,26 @@ class Posterior:
             )
         return start
 
-    def _survival(self, times: np.ndarray, start: float) -> np.ndarray:
+    def _hazard(self, times: np.ndarray, start: float) -> np.ndarray:
         hazard = self._curves.cumulative_hazard(np.append(start, np.maximum(times, start)))
-        return np.exp(hazard[..., :1] - hazard[..., 1:])
+        return hazard[..., 1:] - hazard[..., :1]
+
+    def _survival(self, times: np.ndarray, start: float) -> np.ndarray:
+        return np.exp(-self._hazard(times, start))
+
+    def _areas(self, times: np.ndarray, start: float) -> np.ndarray:
+        return np.minimum(times, start) + self._curves.area(start, np.maximum(times, start))
+
+    def _quantiles(
+        self, probabilities: np.ndarray, level: float, given: float | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Draws of the quantiles, and the least and most that the data allow each to be."""
+        start = self._start(given)
+        end = max(coverage.last_time(self.data), start)
+        draws = self._curves.first_fall(start, -np.log1p(-probabilities))
+        low, high = np.minimum(draws, end), np.where(draws <= end, draws, np.inf)
+        self._asked(np.quantile(low, (1 + checked_level(level)) / 2, axis=(0, 1)), given)
+        return draws, low, high
 
     def _labelled(self, times: np.ndarray, start: float) -> xr.DataArray:
         import xarray as xr
@@ -214,10 +330,3 @@ class Posterior:
         ends = self.data._distinct_ends()
         ends = ends[ends > start] if len(ends) <= 300 else ends[:0]
         return np.concatenate([np.linspace(start, stop, 300), np.nextafter(ends, 0), ends])
-
-
-def _labels(times: np.ndarray, start: float) -> list[str]:
-    """Names for S(times | T > start), with enough digits to tell them apart."""
-    digits = next(d for d in range(6, 18) if len({f"{t:.{d}g}" for t in times}) == len(times))
-    given = f" | T > {start:.{digits}g}" if start else ""
-    return [f"S({time:.{digits}g}{given})" for time in times]

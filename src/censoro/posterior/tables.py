@@ -12,12 +12,38 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def summarise(draws: np.ndarray, index: Any, name: str, level: float) -> pd.DataFrame:
-    """The mean, sd and equal-tailed interval of draws (chain, draw, quantity)."""
+def tabulate(columns: Any, index: Any, name: str) -> pd.DataFrame:
+    """The table of four columns, each (quantity,)."""
     import pandas as pd
 
-    tail = (1 - checked_level(level)) / 2
-    pooled = draws.reshape(draws.shape[0] * draws.shape[1], -1)
-    lower, upper = np.quantile(pooled, [tail, 1 - tail], axis=0)
-    columns = {"estimate": pooled.mean(0), "sd": pooled.std(0), "lower": lower, "upper": upper}
-    return pd.DataFrame(columns, pd.Index(index, name=name))
+    names = ["estimate", "sd", "lower", "upper"]
+    return pd.DataFrame(np.transpose(columns), pd.Index(index, name=name), names)
+
+
+def pooled(draws: np.ndarray) -> np.ndarray:
+    """Draws (chain, draw, quantity) as (draw, quantity)."""
+    return draws.reshape(draws.shape[0] * draws.shape[1], -1)
+
+
+def summarise(draws: np.ndarray, index: Any, name: str, level: float) -> pd.DataFrame:
+    """The mean, sd and equal-tailed interval of draws (chain, draw, quantity)."""
+    tail, draws = (1 - checked_level(level)) / 2, pooled(draws)
+    limits = np.quantile(draws, [tail, 1 - tail], axis=0)
+    return tabulate([draws.mean(0), draws.std(0), *limits], index, name)
+
+
+def summarise_open(
+    draws: np.ndarray, low: np.ndarray, high: np.ndarray, index: Any, name: str, level: float
+) -> pd.DataFrame:
+    """The median, sd and interval of draws that are only known to lie between `low` and `high`.
+
+    The interval allows for that, and so may be infinite. The sd is NaN if it is, and the median is
+    NaN if it could be.
+    """
+    tail, draws = (1 - checked_level(level)) / 2, pooled(draws)
+    lower, least = np.quantile(pooled(low), [tail, 0.5], axis=0, method="lower")
+    most, upper = np.quantile(pooled(high), [0.5, 1 - tail], axis=0, method="higher")
+    with np.errstate(invalid="ignore", over="ignore"):
+        median = np.where(np.isfinite(most - least), np.median(draws, axis=0), np.nan)
+        sd = np.where(np.isfinite(upper - lower), draws.std(0), np.nan)
+    return tabulate([median, sd, lower, upper], index, name)

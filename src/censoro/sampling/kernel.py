@@ -69,13 +69,13 @@ class SurvivalGibbs(MCMCKernel):
                 "SurvivalGibbs chooses its own dispersed starts, since most curves make the data "
                 "impossible. Leave out init_params; to go on from a state, set post_warmup_state."
             )
-        start = self._starter(num_warmup, model_args, model_kwargs or {})
+        _, start = self._starter(num_warmup, model_args, model_kwargs or {})
         return start(rng_key) if is_prng_key(rng_key) else jax.vmap(start)(rng_key)
 
     def _starter(
         self, num_warmup: int, args: tuple[Any, ...], kwargs: dict[str, Any]
-    ) -> Callable[[Array], SurvivalGibbsState]:
-        """A function that starts one chain from its key."""
+    ) -> tuple[int, Callable[[Any], SurvivalGibbsState]]:
+        """The slots in a draw, and a function that starts one chain from its key."""
         name, prior, data, self._has_deterministic = find_structure(self._model, args, kwargs)
         with jax.ensure_compile_time_eval():
             sampler = build_sampler(prior, data, self._capacity)
@@ -86,7 +86,7 @@ class SurvivalGibbs(MCMCKernel):
             z = {f"{name}_{key}" if key else name: value for key, value in values.items()}
             return SurvivalGibbsState(z, chain, jax.device_put(checksum), rng_key)
 
-        return start
+        return sampler.size, start
 
     def sample(
         self, state: SurvivalGibbsState, model_args: Any, model_kwargs: Any

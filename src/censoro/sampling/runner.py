@@ -6,8 +6,11 @@ data set of similar size. Between stretches the host can show progress and be in
 
 import os
 import threading
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
 
 import jax
 import numpy as np
@@ -17,19 +20,21 @@ from numpyro.util import identity
 from censoro.sampling.kernel import SurvivalGibbs, SurvivalGibbsState
 
 STRETCH = 50
-
-Draws = dict[str, np.ndarray]
-
-
-class SlotsShort(Exception):
-    """A draw needed `demand` times the slots that it had."""
-
-    def __init__(self, demand: float) -> None:
-        self.demand = demand
+# Chains to a vectorized call. More would leave the processor's cache.
+WIDTH = 8
 
 
-@jax.jit
-def _stretch(state: SurvivalGibbsState) -> tuple[SurvivalGibbsState, Draws, jax.Array]:
+@dataclass
+class Run:
+    """One chain. `run_chains` advances its `state`, and fills in the rest."""
+
+    state: SurvivalGibbsState
+    sweeps: int  # to a draw
+    draws: dict[str, np.ndarray]  # (draw, ...) of each site, after warm-up
+    demand: float = 0.0  # above 1 if a draw lacked slots, by that factor; the rest are then unset
+
+
+def _stretch(state: SurvivalGibbsState) -> tuple[SurvivalGibbsState, Any, jax.Array]:
     kernel = SurvivalGibbs(identity)  # a resumed run does not look at the model
     mcmc = MCMC(
         kernel, num_warmup=0, num_samples=STRETCH, progress_bar=False, postprocess_fn=identity
@@ -39,52 +44,71 @@ def _stretch(state: SurvivalGibbsState) -> tuple[SurvivalGibbsState, Draws, jax.
     return mcmc.last_state, mcmc.get_samples(), mcmc.get_extra_fields()["chain.demand"]
 
 
+@jax.jit
+def _stretch_all(states: SurvivalGibbsState) -> tuple[SurvivalGibbsState, Any, jax.Array]:
+    """A stretch of each of the stacked states."""
+    if len(states.checksum) > 1:
+        return jax.vmap(_stretch)(states)
+    return jax.tree.map(lambda x: x[None], _stretch(jax.tree.map(lambda x: x[0], states)))
+
+
+def _lanes(runs: list[Run], width: int) -> list[list[Run]]:
+    """The runs in groups of at most `width` that can share compiled code."""
+    alike = defaultdict(list)
+    for run in runs:
+        leaves, structure = jax.tree.flatten(run.state)
+        alike[structure, tuple(map(np.shape, leaves)), run.sweeps].append(run)
+    return [like[i : i + width] for like in alike.values() for i in range(0, len(like), width)]
+
+
+def _stacked(lane: list[Run], width: int, num_warmup: int) -> SurvivalGibbsState:
+    """The lane's states as one, filled up to `width` with copies."""
+    states = [run.state for run in lane] + [lane[0].state] * (width - len(lane))
+    stack = jax.tree.map(lambda *leaves: np.stack(leaves), *states)
+    warmup, sweeps = (np.full(width, count, np.int32) for count in (num_warmup, lane[0].sweeps))
+    return jax.device_put(stack._replace(chain=stack.chain._replace(warmup=warmup, sweeps=sweeps)))
+
+
 def run_chains(
-    states: list[SurvivalGibbsState],
+    runs: list[Run],
     num_warmup: int,
     num_samples: int,
-    sweeps: int,
+    vectorize: bool,
     advance: Callable[[int], object],
     meanwhile: Callable[[], object],
-) -> tuple[list[SurvivalGibbsState], Draws]:
-    """Run the chains side by side, with `sweeps` sweeps to a draw, and call `advance(draws)`.
+) -> None:
+    """Run the chains side by side, calling `advance(draws)` as they go.
 
     The calling thread runs `meanwhile()` as the chains compile.
-    Returns their last states, and each site's draws after warm-up as (chain, draw, ...).
     """
-    shape = (len(states), num_samples)
-    draws = {name: np.empty(shape + value.shape) for name, value in states[0].z.items()}
+    width = WIDTH if vectorize else 1
     stop, compiling = threading.Event(), threading.Lock()
 
-    def run(index: int) -> SurvivalGibbsState:
-        state = states[index]
-        chain = state.chain._replace(warmup=np.int32(num_warmup), sweeps=np.int32(sweeps))
-        with jax.enable_x64(True):  # a setting of the thread
-            state = jax.device_put(state._replace(chain=chain))
-            for first in range(-num_warmup, num_samples, STRETCH):
-                if stop.is_set():
-                    break
-                with compiling:  # dispatch returns at once, except for the call that compiles
-                    state, values, demand = _stretch(state)
-                start, end = max(-first, 0), min(STRETCH, num_samples - first)
-                if (most := np.asarray(demand)[start:end].max(initial=0.0)) > 1:
-                    stop.set()
-                    raise SlotsShort(float(most))
-                if start < end:
-                    for name, value in values.items():
-                        draws[name][index, first + start : first + end] = np.asarray(value)[
-                            start:end
-                        ]
-                advance(end)
-        return state
+    @jax.enable_x64(True)  # a setting of the thread
+    def run_lane(lane: list[Run]) -> None:
+        states = _stacked(lane, width, num_warmup)
+        for first in range(-num_warmup, num_samples, STRETCH):
+            if stop.is_set() or all(run.demand > 1 for run in lane):
+                break
+            with compiling:  # dispatch returns at once, except for the call that compiles
+                states, *output = _stretch_all(states)
+            values, demand = jax.tree.map(np.asarray, output)
+            end = min(STRETCH, num_samples - first)
+            kept = np.arange(max(-first, 0), end)
+            for i, run in enumerate(lane):
+                run.demand = demand[i, kept].max(initial=run.demand)
+                for name, value in values.items():
+                    run.draws[name][first + kept] = value[i, kept]
+            advance(end * len(lane))
+        leaves, structure = jax.tree.flatten(jax.tree.map(np.asarray, states))
+        for i, run in enumerate(lane):
+            run.state = structure.unflatten(leaf[i] for leaf in leaves)
 
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    with ThreadPoolExecutor(min(len(states), cores)) as pool:
+    affinity = getattr(os, "sched_getaffinity", None)
+    with ThreadPoolExecutor(len(affinity(0)) if affinity else os.cpu_count()) as pool:
         try:
-            finished = pool.map(run, range(len(states)))
+            finished = pool.map(run_lane, _lanes(runs, width))
             meanwhile()
-            return list(finished), draws
+            list(finished)
         finally:
             stop.set()

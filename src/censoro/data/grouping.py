@@ -1,0 +1,37 @@
+"""Split rows by a column of labels."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from censoro.data.messages import refuse_rows
+from censoro.data.survival_data import SurvivalData
+from censoro.errors import DataError
+
+
+def split_rows(data: SurvivalData, by: Any) -> dict[Hashable, SurvivalData]:
+    """Each group's rows, in the order of the labels; a pandas categorical keeps its own order."""
+    import pandas as pd
+
+    labels = np.asarray(by, object)
+    if labels.shape != (len(data),):
+        given = f"shape {labels.shape}" if labels.ndim else repr(by)
+        raise DataError(
+            f"by must be a column with one label for each of the {len(data):,} rows, such as "
+            f"table['treatment'], not {given}."
+        )
+    remedy = "Give each a label, such as 'unknown', or leave those rows out of the data."
+    refuse_rows(pd.isna(labels), "has no group", "have no group", {"by": labels}, remedy)
+    ordered = isinstance(getattr(by, "dtype", None), pd.CategoricalDtype)
+    column = pd.Categorical(by if ordered else labels).remove_unused_categories()
+    groups = {}
+    for code, label in enumerate(column.categories.tolist()):
+        rows = column.codes == code
+        if not data.weights[rows].any():
+            raise DataError(
+                f"Group {label!r} has no subjects: its rows, from row {rows.argmax()}, all have "
+                "weight 0. Leave them out of the data."
+            )
+        groups[label] = data._rows(rows)
+    return groups

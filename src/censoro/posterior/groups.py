@@ -1,0 +1,228 @@
+"""The posteriors of several groups, and the differences between two."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from censoro import plots
+from censoro.arguments import checked_probabilities, checked_times
+from censoro.data import coverage
+from censoro.errors import ExtrapolationWarning, ModelError, warn
+from censoro.posterior import bands
+from censoro.posterior.posterior import Posterior
+from censoro.posterior.tables import pooled, summarise, summarise_open
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+class Groups(Mapping[Hashable, Posterior]):
+    """Posteriors of separate groups of subjects by label, from `fit(data, by=...)` or a dict.
+
+    The summaries take the arguments of `Posterior`'s, and return its tables stacked by group.
+    Times default to deciles of the ends, up to where the first group's data run out.
+    """
+
+    def __init__(self, posteriors: Mapping[Any, Posterior]) -> None:
+        members = posteriors.values() if isinstance(posteriors, Mapping) else []
+        if not members or not all(isinstance(member, Posterior) for member in members):
+            raise ModelError("Groups takes a dict from each group's label to its Posterior.")
+        self._posteriors = dict(posteriors)
+
+    def __getitem__(self, label: Hashable) -> Posterior:
+        if label not in self._posteriors:
+            raise KeyError(f"There is no group {label!r}. The groups are {list(self)}.")
+        return self._posteriors[label]
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._posteriors)
+
+    def __len__(self) -> int:
+        return len(self._posteriors)
+
+    def __repr__(self) -> str:
+        return "\n\n".join(f"Group {label!r}\n{member!r}" for label, member in self.items())
+
+    @property
+    def converged(self) -> bool:
+        """Whether every group's chains have converged."""
+        return all(member.converged for member in self.values())
+
+    def survival(self, times: Any = None, *args: Any, **options: Any) -> pd.DataFrame:
+        """Each group's `Posterior.survival`."""
+        return self._stacked("survival", self._times(times), *args, **options)
+
+    def band(self, times: Any = None, *args: Any, **options: Any) -> pd.DataFrame:
+        """Each group's `Posterior.band`, simultaneous over the times but not over the groups."""
+        return self._stacked("band", self._times(times), *args, **options)
+
+    def cumulative_hazard(self, times: Any = None, *args: Any, **options: Any) -> pd.DataFrame:
+        """Each group's `Posterior.cumulative_hazard`."""
+        return self._stacked("cumulative_hazard", self._times(times), *args, **options)
+
+    def quantile(self, *args: Any, **options: Any) -> pd.DataFrame:
+        """Each group's `Posterior.quantile`."""
+        return self._stacked("quantile", *args, **options)
+
+    def restricted_mean(self, *args: Any, **options: Any) -> pd.DataFrame:
+        """Each group's `Posterior.restricted_mean`."""
+        return self._stacked("restricted_mean", *args, **options)
+
+    def compare(self, first: Hashable, second: Hashable) -> Comparison:
+        """The group `first` less the group `second`."""
+        pair = Groups({first: self[first], second: self[second]})
+        if self[first] is self[second]:
+            raise ValueError(f"Compare two different groups, not {first!r} with itself.")
+        return Comparison(pair, list(self).index(first) < list(self).index(second))
+
+    def plot(
+        self, *args: Any, ax: Axes | None = None, at_risk: Any = False, **options: Any
+    ) -> Axes:
+        """Each group's `Posterior.plot` on one set of axes, which are returned."""
+        ax = plots.axes(ax)
+        for label, member in self.items():
+            member.plot(*args, ax=ax, label=str(label), **options)
+        for label, member in self.items():
+            plots.draw_at_risk(ax, member.data.at_risk, at_risk, str(label))
+        return ax
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all the groups to one netCDF file, which `censoro.load` reads."""
+        from censoro.storage import save
+
+        save(self, path)
+
+    def _stacked(self, method: str, *args: Any, **options: Any) -> pd.DataFrame:
+        import pandas as pd
+
+        tables = [getattr(member, method)(*args, **options) for member in self.values()]
+        return pd.concat(tables, keys=pd.Index(list(self), tupleize_cols=False), names=["group"])
+
+    @property
+    def _last_time(self) -> float:
+        return min(coverage.last_time(member.data) for member in self.values())
+
+    def _times(self, times: Any) -> Any:
+        if times is not None:
+            return times
+        typical = np.concatenate([coverage.typical_times(member.data) for member in self.values()])
+        typical = np.minimum(typical, self._last_time)
+        return np.unique(np.quantile(typical, np.arange(1, 10) / 10, method="inverted_cdf"))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """One group less another, from `Groups.compare`.
+
+    Each table has a fifth column, `probability`: that the difference is positive, so that the first
+    group does better. Arguments are as for `Posterior`.
+    """
+
+    _pair: Groups
+    _in_order: bool
+
+    def survival(
+        self, times: Any = None, level: float = 0.95, given: float | None = None
+    ) -> pd.DataFrame:
+        """The difference in S at each time."""
+        times = checked_times(self._pair._times(times))
+        draws = self._difference(lambda member: member._survival(*member._asked(times, given)))
+        return _with_probability(summarise(draws, times, "time", level), draws)
+
+    def band(
+        self,
+        times: Any = None,
+        level: float = 0.95,
+        given: float | None = None,
+        *,
+        method: bands.Method = "rank",
+    ) -> pd.DataFrame:
+        """The difference in S, with limits that hold at all the times at once."""
+        times = checked_times(self._pair._times(times))
+        draws = self._difference(lambda member: member._survival(*member._asked(times, given)))
+        return _with_probability(bands.summarise_band(draws, times, level, method), draws)
+
+    def restricted_mean(
+        self, times: Any, level: float = 0.95, given: float | None = None
+    ) -> pd.DataFrame:
+        """The difference in the mean of min(T, time)."""
+        times = checked_times(times)
+        draws = self._difference(lambda member: member._areas(*member._asked(times, given)))
+        return _with_probability(summarise(draws, times, "time", level), draws)
+
+    def quantile(
+        self, probabilities: Any = 0.5, level: float = 0.95, given: float | None = None
+    ) -> pd.DataFrame:
+        """The difference in quantiles; by default, in medians.
+
+        A quantile beyond its group's data is only known to be later than their end, so a limit may
+        be infinite.
+        """
+        p = checked_probabilities(probabilities)
+        (a, a_low, a_high), (b, b_low, b_high) = (
+            [self._paired(i, part) for part in member._quantiles(p, level, given)]
+            for i, member in enumerate(self._pair.values())
+        )
+        with np.errstate(invalid="ignore"):
+            draws, low, high = a - b, a_low - b_high, a_high - b_low
+        undecided = pooled((low <= 0) & (high > 0)).mean(0)
+        if undecided.max(initial=0) > (1 - level) / 2:
+            warn(
+                f"In {undecided.max():.0%} of the draws the data end too soon to say which group's "
+                f"{p[undecided.argmax()]:g} quantile is later, so `probability` rests on the "
+                "prior. Compare a lower quantile, or restricted means.",
+                ExtrapolationWarning,
+            )
+        return _with_probability(summarise_open(draws, low, high, p, "quantile", level), draws)
+
+    def plot(
+        self,
+        times: Any = None,
+        level: float = 0.95,
+        given: float | None = None,
+        *,
+        band: bool = True,
+        ax: Axes | None = None,
+        **style: Any,
+    ) -> Axes:
+        """Draw the difference in S with its interval and band, and return the axes."""
+        if times is None:
+            times = np.concatenate([member._plot_times(given) for member in self._pair.values()])
+            times = times[times <= max(self._pair._last_time, times.min())]
+        times = np.unique(checked_times(times))
+        first, second = self._pair
+        limits = self.band(times, level, given) if band else None
+        name = f"{plots.survival_name(given or 0)}: {first} \N{MINUS SIGN} {second}"
+        ax = plots.draw_curve(self.survival(times, level, given), limits, level, name, ax, **style)
+        ax.axhline(0, color="0.3", linewidth=0.8, zorder=1)
+        return ax
+
+    def __repr__(self) -> str:
+        first, second = self._pair
+        times = self._pair._times(None)
+        draws = self._difference(lambda member: member._survival(times, 0.0))
+        table = _with_probability(summarise(draws, times, "time", 0.95), draws)
+        return f"Survival in {first!r} less {second!r}; means and 95% intervals\n{table.round(3)}"
+
+    def _difference(self, measure: Callable[[Posterior], np.ndarray]) -> np.ndarray:
+        first, second = (self._paired(i, measure(m)) for i, m in enumerate(self._pair.values()))
+        return first - second
+
+    def _paired(self, member: int, draws: np.ndarray) -> np.ndarray:
+        """A member's draws as (1, draw, quantity), as many as the other member has.
+
+        Shuffling makes the pairs independent even if both fits had the same seed.
+        """
+        draws, count = pooled(draws), min(np.prod(m._shape) for m in self._pair.values())
+        order = np.random.default_rng(member ^ self._in_order).permutation(len(draws))
+        return draws[None, order[:count]]
+
+
+def _with_probability(table: pd.DataFrame, draws: np.ndarray) -> pd.DataFrame:
+    return table.assign(probability=pooled(draws > 0).mean(0))

@@ -1,0 +1,26 @@
+"""Simulated data: event times from any lifetime, seen through the usual observation schemes.
+
+Every function takes the `lifetime` and the number of subjects `n`, and returns `SurvivalData`.
+
+- A *duration*, such as `censoring` or `gap`, is a number, one number per subject, a `Lifetime`, or
+  a NumPyro or SciPy distribution. It counts from the subject's entry.
+- `entry` is given in the same way, and counts from the origin. Each event time is drawn given that
+  it comes after the subject's entry.
+- `seed` is anything that `numpy.random.default_rng` takes.
+"""
+
+from censoro.simulate.schemes import (
+    current_status,
+    doubly_censored,
+    interval_censored,
+    right_censored,
+    until_events,
+)
+
+__all__ = [
+    "current_status",
+    "doubly_censored",
+    "interval_censored",
+    "right_censored",
+    "until_events",
+]
