@@ -58,5 +58,7 @@ DESIGNS = [
     Design("Interval, bimodal", 100, Bimodal(), inspected, (0.3, 0.8, 1.5), (0.25, 1.65)),
     Design("Interval, cure", 100, Cure(), inspected, (0.3, 0.8, 2.0), (0.25, 2.5)),
     # Few have entered at the very start, so the curve is conditional on reaching 0.2.
-    Design("Interval, truncated", 100, cs.Weibull(1.0, 2.0), late, (0.4, 0.8, 1.2), (0.45, 1.5), 0.2),
+    Design(
+        "Interval, truncated", 100, cs.Weibull(1.0, 2.0), late, (0.4, 0.8, 1.2), (0.45, 1.5), 0.2
+    ),
 ]

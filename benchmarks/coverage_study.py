@@ -33,7 +33,10 @@ def assess(posterior, design, truth):
     result = {}
     for kind, table in tables.items():
         lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
-        result[kind] = ((lower <= truth[kind]) & (truth[kind] <= upper)).all(), (upper - lower).mean()
+        result[kind] = (
+            ((lower <= truth[kind]) & (truth[kind] <= upper)).all(),
+            (upper - lower).mean(),
+        )
     return result
 
 

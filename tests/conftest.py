@@ -1,5 +1,6 @@
 import jax
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 
 matplotlib.use("Agg")
@@ -10,3 +11,9 @@ def x64():
     """Run a test in float64. The suite's default is JAX's own, float32."""
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")

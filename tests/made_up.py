@@ -1,10 +1,13 @@
 """Posteriors with made-up draws, to test summaries without running a sampler."""
 
+import dataclasses
+
 import numpy as np
+import numpyro.distributions as dist
 
 import censoro as cs
 from censoro.lifetimes.curves import LETHAL
-from censoro.posterior.curves import StepDraws
+from censoro.posterior.curves import StepDraws, grid_draws
 
 DATA = cs.SurvivalData([1, 2, 3, 4], [1, 2, 3, 4])
 
@@ -15,6 +18,27 @@ def posterior_with(jumps, data=DATA, **parameters):
     times = np.broadcast_to(np.arange(1.0, jumps.shape[2] + 1), jumps.shape)
     prior = cs.DirichletPrior(cs.Exponential(1.0), 1.0)
     return cs.Posterior(data, prior, 0, StepDraws(times, jumps), parameters)
+
+
+def beta_posterior(events, mass=2.0, seed=0, draws=4000):
+    """Independent draws given exact `events` among 1, ..., 8; the base's mass sits on those times."""
+    concentration = mass * -np.diff(np.exp(-np.r_[0:8, np.inf])) + np.bincount(events, None, 9)[1:]
+    weights = np.random.default_rng(seed).gamma(concentration, size=(1, draws, 8)) + 1e-200
+    jumps = -np.diff(np.log(weights[..., ::-1].cumsum(-1)[..., ::-1]))
+    posterior = posterior_with(jumps, cs.SurvivalData(events, events))
+    return dataclasses.replace(posterior, prior=cs.DirichletPrior(cs.Exponential(1.0), mass))
+
+
+def grid_posterior():
+    """Draws on the cells between 0, 1, 3 and infinity, with a random base."""
+    rng, edges = np.random.default_rng(0), np.array([1.0, 3.0, np.inf])
+    jumps = np.dstack([rng.gamma(4, 0.1, (2, 10, 2)), np.full((2, 10), LETHAL)])
+    prior = cs.DirichletPrior(cs.Weibull(dist.LogNormal(1.0, 0.5), 0.5), 1.0, edges)
+    parameters = {"scale": rng.lognormal(size=(2, 10))}
+    data = cs.SurvivalData(
+        [0, 2, 1e6], [1, 2, None], entry=[0, 1, 0], weights=[2, 0, 1], closed="both"
+    )
+    return cs.Posterior(data, prior, None, grid_draws(edges, jumps, parameters, prior), parameters)
 
 
 def random_jumps(seed=0):

@@ -5,7 +5,6 @@ import runpy
 from pathlib import Path
 
 import jax
-import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -20,7 +19,6 @@ def _leave_no_trace(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield
     jax.config.update("jax_enable_x64", False)
-    plt.close("all")
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ import contextlib
 
 import jax
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 from inspections import inspection_data
 from known_posteriors import example
@@ -9,7 +10,7 @@ from monte_carlo import assert_mean, assert_moments
 from scipy import stats
 
 import censoro as cs
-from censoro import fitting
+from censoro.fitting import jobs
 
 FIXED = cs.DirichletPrior(cs.Exponential(0.3), mass=8.0)
 quiet = pytest.mark.filterwarnings("ignore::censoro.ExtrapolationWarning")
@@ -185,25 +186,47 @@ class TestConvergence:
         assert "not converged" in repr(posterior)
 
     def test_chains_go_on_until_they_converge(self, monkeypatch):
-        monkeypatch.setattr(fitting, "NUM_SAMPLES", 250)
-        monkeypatch.setattr(fitting, "USUAL_SWEEPS", 1)
+        monkeypatch.setattr(jobs, "NUM_SAMPLES", 250)
+        monkeypatch.setattr(jobs, "USUAL_SWEEPS", 1)
         data = bundled("cosmesis")
         with pytest.warns(cs.ConvergenceWarning):
             cs.fit(data, seed=0, sweeps=1)
         assert_converged(cs.fit(data, seed=0))
 
-    def test_too_few_slots_are_enlarged(self, monkeypatch):
-        capacities, run_chains = [], fitting.run_chains
+    @quiet
+    def test_too_few_slots_are_enlarged(self):
+        # The slots are first sized for a mass of at most 4 sqrt(128).
+        prior = cs.DirichletPrior(cs.Exponential(0.3), dist.Uniform(60.0, 70.0))
+        posterior = cs.fit(cs.SurvivalData([0], [None]), prior, seed=0)
+        law = stats.beta(65 * np.exp(-0.6), 65 * -np.expm1(-0.6))
+        assert_moments(posterior.draws(2), law.mean(), law.std())
 
-        def short_once(states, *args, **kwargs):
-            capacities.append(states[0].z["curve"].shape[0])
-            if len(capacities) == 1:
-                raise fitting.SlotsShort(1.1)
-            return run_chains(states, *args, **kwargs)
 
-        monkeypatch.setattr(fitting, "run_chains", short_once)
-        short_fit(cs.SurvivalData([2], [None]), FIXED)
-        assert capacities[1] > 1.8 * capacities[0]
+class TestSeveralFits:
+    def test_groups_are_separate_fits(self):
+        table = cs.datasets.load("cosmesis")
+        with pytest.warns(cs.ConvergenceWarning, match="(?s)Group 'RCT': The.*Group 'RT': The"):
+            groups = cs.fit(bundled("cosmesis"), by=table["treatment"], seed=0, num_samples=30)
+        assert list(groups) == ["RCT", "RT"]
+        assert groups["RT"].seed != groups["RCT"].seed
+        alone = short_fit(example("cosmesis RT"), seed=groups["RT"].seed, num_warmup=200)
+        assert groups["RT"].draws().equals(alone.draws())
+
+    def test_a_batch_is_its_separate_fits(self):
+        # Two kinds of data, in more chains than one vectorized call takes.
+        datasets = [inspection_data(20 + i, i) for i in range(4)]
+        datasets.insert(1, cs.SurvivalData([2], [2]))
+        with pytest.warns(cs.ConvergenceWarning, match="(?s)Data set 0: .*Nor have 2 more"):
+            batch = cs.fit_batch(datasets, FIXED, seed=0, num_warmup=20, num_samples=30)
+        for data, posterior in zip(datasets, batch, strict=True):
+            assert posterior.data == data
+            alone = short_fit(data, FIXED, posterior.seed)
+            np.testing.assert_allclose(posterior.draws(), alone.draws(), atol=1e-8)
+
+    def test_a_batch_is_a_list(self):
+        assert cs.fit_batch([]) == []
+        with pytest.raises(cs.ModelError, match="use cs.fit"):
+            cs.fit_batch(bundled("cosmesis"))
 
 
 def test_the_progress_bar_counts_every_draw(capsys):

@@ -4,7 +4,15 @@ from importlib.metadata import version as _version
 
 from censoro import datasets, simulate
 from censoro.data import SurvivalData
-from censoro.errors import ApproximationWarning, ConvergenceWarning, DataError, ExtrapolationWarning, ModelError
+from censoro.errors import (
+    ApproximationWarning,
+    ConvergenceWarning,
+    DataError,
+    ExtrapolationWarning,
+    FileFormatError,
+    ModelError,
+)
+from censoro.exact import ExactPosterior, exact_posterior
 from censoro.fitting import fit, fit_batch
 from censoro.lifetimes import (
     Exponential,
@@ -21,6 +29,7 @@ from censoro.posterior import Groups, Posterior
 from censoro.priors import DirichletPrior
 from censoro.sampling.kernel import SurvivalGibbs
 from censoro.sampling.sites import observe, sample_curve
+from censoro.storage import load
 
 __version__ = _version("censoro")
 
@@ -29,8 +38,10 @@ __all__ = [
     "ConvergenceWarning",
     "DataError",
     "DirichletPrior",
+    "ExactPosterior",
     "Exponential",
     "ExtrapolationWarning",
+    "FileFormatError",
     "Gamma",
     "GompertzMakeham",
     "Groups",
@@ -44,8 +55,10 @@ __all__ = [
     "SurvivalGibbs",
     "Weibull",
     "datasets",
+    "exact_posterior",
     "fit",
     "fit_batch",
+    "load",
     "log_likelihood",
     "observe",
     "sample_curve",

@@ -12,6 +12,10 @@ class ModelError(ValueError):
     """A lifetime, prior or model cannot be used as given. The message names the remedy."""
 
 
+class FileFormatError(ValueError):
+    """A file is damaged, is not a saved posterior, or is from a newer censoro."""
+
+
 class ConvergenceWarning(UserWarning):
     """The chains have not converged, so summaries of their draws may be wrong."""
 

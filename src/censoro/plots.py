@@ -78,8 +78,14 @@ def draw_at_risk(
     ax.set_xticks(ticks)
 
     def write(text: str, row: int, x: float, coords: str, **style: Any) -> None:
-        offset = (-22 * (style.get("ha") == "right"), -_LEADING * row * mpl.rcParams["font.size"] - 4)
-        where: dict[str, Any] = {"xycoords": (coords, ax.xaxis.label), "textcoords": "offset points"}
+        offset = (
+            -22 * (style.get("ha") == "right"),
+            -_LEADING * row * mpl.rcParams["font.size"] - 4,
+        )
+        where: dict[str, Any] = {
+            "xycoords": (coords, ax.xaxis.label),
+            "textcoords": "offset points",
+        }
         ax.annotate(text, (x, 0), offset, va="top", parse_math=False, **where, **style)
 
     row = sum(text.get_gid() == _AT_RISK for text in ax.texts) + 1
@@ -134,7 +140,9 @@ def _name_axes(ax: Axes, name: str) -> None:
 
 def _legend(ax: Axes, **options: Any) -> None:
     """List all that has a label. Dollar signs and leading underscores are text, not markup."""
-    artists = [a for a in (*ax.lines, *ax.collections) if not str(a.get_label()).startswith("_child")]
+    artists = [
+        a for a in (*ax.lines, *ax.collections) if not str(a.get_label()).startswith("_child")
+    ]
     if artists:
         legend = ax.legend(artists, [" "] * len(artists), frameon=False, **options)
         for text, artist in zip(legend.get_texts(), artists, strict=True):

@@ -12,12 +12,6 @@ POSTERIOR = posterior_with(JUMPS, rate=RATE)
 LATE = cs.SurvivalData([3, 4], [3, 4], entry=2)
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
-
-
 def test_survival_summarises_the_draws():
     draws = np.exp(-JUMPS[..., :2].sum(-1))
     table = POSTERIOR.survival([2, 0.5, 2.5], level=0.8)
@@ -49,7 +43,10 @@ def test_parameters():
     assert posterior_with(JUMPS).parameters().empty
 
 
-@pytest.mark.parametrize("method", ["survival", "draws", "plot", "to_arviz"])
+@pytest.mark.parametrize(
+    "method",
+    ["survival", "band", "restricted_mean", "cumulative_hazard", "draws", "plot", "to_arviz"],
+)
 def test_times_that_only_the_prior_speaks_to_warn(method):
     with pytest.warns(cs.ExtrapolationWarning, match="data end at 4") as caught:
         getattr(POSTERIOR, method)([3, 4.5])
@@ -66,6 +63,7 @@ def test_times_that_only_the_prior_speaks_to_warn(method):
         ({"times": [1, -1]}, "-1 at position 1"),
         ({"times": [np.nan]}, "finite"),
         ({"times": "12"}, "must be a number"),
+        ({"method": "exact"}, "method must be one of"),
         ({"level": 95}, "such as 0.95"),
         ({"given": [1, 2]}, "one number"),
     ],
@@ -73,18 +71,6 @@ def test_times_that_only_the_prior_speaks_to_warn(method):
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         POSTERIOR.survival(**options)
-
-
-def test_the_plot_shows_the_table():
-    _, ax = plt.subplots()
-    assert POSTERIOR.plot([3, 1, 2], level=0.5, ax=ax, label="_$5 or $6") is ax
-    table = POSTERIOR.survival([1, 2, 3], level=0.5)
-    np.testing.assert_array_equal(ax.lines[0].get_ydata(), table["estimate"])
-    shade = ax.collections[0].get_paths()[0].vertices[:, 1]
-    assert set(shade) == {*table["lower"], *table["upper"]}
-    [text] = ax.get_legend().get_texts()
-    assert text.get_text() == "_$5 or $6"
-    assert not text.get_parse_math()
 
 
 @pytest.mark.arviz

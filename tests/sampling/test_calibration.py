@@ -10,10 +10,6 @@ import pytest
 from monte_carlo import assert_uniform
 
 import censoro as cs
-from censoro.fitting import _start
-from censoro.posterior.curves import gather_curves
-from censoro.sampling.kernel import split_sites
-from censoro.sampling.runner import run_chains
 
 REPLICATIONS, SUBJECTS, DRAWS = 200, 20, 25
 TIMES = np.array([0.3, 0.8, 1.5])
@@ -71,20 +67,21 @@ def test_a_mixture_prior_is_calibrated_under_truncation(grid, mass):
     rng = np.random.default_rng(0)
     base = cs.Weibull(dist.LogNormal(0.2, 0.3), dist.LogNormal(0.0, 0.25))
     prior = cs.DirichletPrior(base, mass, grid)
-    ranks = []
-    for seed in range(REPLICATIONS):
+    truths, datasets, ranks = [], [], []
+    for _ in range(REPLICATIONS):
         scale, shape = rng.lognormal([0.2, 0.0], [0.3, 0.25])
         entry = rng.uniform(0, 0.8, SUBJECTS) * (np.arange(SUBJECTS) % 2)
         simulate = simulate_process if grid is None else simulate_grid
         survival, event = simulate(rng, scale, shape, mass, entry)
+        truths.append(quantities(survival, scale, shape))
+        datasets.append(observe(rng, event, entry))
 
-        states = _start(observe(rng, event, entry), prior, seed, 1, DRAWS, capacity=1.0)
-        _, sites = run_chains(states, 25, DRAWS, 4, int, int)
-        draws, values = split_sites(sites)
-        hazard = gather_curves(draws, values, prior).cumulative_hazard(TIMES)
-        drawn = quantities(np.exp(-hazard), values["scale"], values["shape"])[0]
+    options = {"num_chains": 1, "num_warmup": 25, "num_samples": DRAWS, "sweeps": 4}
+    with pytest.warns(cs.ConvergenceWarning):
+        posteriors = cs.fit_batch(datasets, prior, seed=0, **options)
+    for truth, posterior in zip(truths, posteriors, strict=True):
+        gap = quantities(posterior._survival(TIMES, 0.0), **posterior._parameters)[0] - truth
         # The sampler leaves out specks of mass, so values that close count as ties.
-        gap = drawn - quantities(survival, scale, shape)
         below, tied = (gap < -1e-4).sum(0), (np.abs(gap) <= 1e-4).sum(0)
         ranks.append((below + rng.random(6) * (tied + 1)) / (DRAWS + 1))
     assert_uniform(np.array(ranks))

@@ -87,7 +87,10 @@ def fit_batch(
     named = {f"Data set {i}: ": data for i, data in enumerate(datasets)}
     for data in named.values():
         check_arguments(prior, data)
-    settings, seeds = Settings(num_warmup, num_samples, num_chains, sweeps), _seeds(seed, len(named))
+    settings, seeds = (
+        Settings(num_warmup, num_samples, num_chains, sweeps),
+        _seeds(seed, len(named)),
+    )
     return _fit(named, prior, seeds, settings, True, progress_bar) if named else []
 
 

@@ -18,10 +18,10 @@ from censoro.priors import DirichletPrior
 from censoro.sampling.kernel import SurvivalGibbs, split_sites
 from censoro.sampling.runner import Run, run_chains
 from censoro.sampling.sites import observe, sample_curve
+from censoro.sampling.slots import MOST_BYTES
 
 NUM_SAMPLES = 1000
 USUAL_SWEEPS, MOST_SWEEPS = 3, 64
-MOST_BYTES = 8e9
 
 
 class Settings:

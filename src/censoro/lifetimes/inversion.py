@@ -75,6 +75,8 @@ def first_fall(lifetime: Lifetime, start: Array, fall: Array) -> Array:
         alive &= middle < high
         return jnp.where(alive, middle, low), jnp.where(alive, high, middle)
 
-    bounds = tuple(lax.bitcast_convert_type(t, jnp.int64) for t in (jnp.abs(start), start + jnp.inf))
+    bounds = tuple(
+        lax.bitcast_convert_type(t, jnp.int64) for t in (jnp.abs(start), start + jnp.inf)
+    )
     _, bits = lax.fori_loop(0, 63, halve, bounds)
     return jnp.where(top > -jnp.inf, lax.bitcast_convert_type(bits, jnp.float64), jnp.nan)

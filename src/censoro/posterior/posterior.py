@@ -87,7 +87,9 @@ class Posterior:
         if method == "draws":
             return summarise(self._survival(times, start), times, "time", level)
         if not isinstance(self._curves, StepDraws):
-            raise ValueError(f"Under a grid S(t) is not Beta, so {method=} cannot serve. Use 'draws'.")
+            raise ValueError(
+                f"Under a grid S(t) is not Beta, so {method=} cannot serve. Use 'draws'."
+            )
         from censoro.posterior import betas  # SciPy's optimisers are slow to import
 
         base, mass = self.prior._given(self._parameters)
@@ -235,20 +237,14 @@ class Posterior:
     def __repr__(self) -> str:
         draws = np.stack(list(self._printed.values()), axis=-1)
         table = summarise(draws, list(self._printed), "quantity", 0.95).join(self._diagnostics)
-        notes = [
-            self._complaint,
-            coverage.extrapolation(self.data, coverage.typical_times(self.data), 0.0),
-        ]
         chains, each = self._shape
-        return "\n".join(
-            [
-                f"Posterior: {chains} x {each:,} draws; means and 95% intervals",
-                repr(self.data),
-                repr(self.prior),
-                report.formatted(table, self._parameters),
-                *(textwrap.fill(note, 100) for note in notes if note),
-            ]
-        )
+        return self._report(f"Posterior: {chains} x {each:,} draws; means and 95% intervals", table)
+
+    def _report(self, title: str, table: pd.DataFrame) -> str:
+        times = coverage.typical_times(self.data)
+        notes = self._complaint, coverage.extrapolation(self.data, times, 0.0)
+        lines = title, repr(self.data), repr(self.prior), report.formatted(table, self._parameters)
+        return "\n".join([*lines, *(textwrap.fill(note, 100) for note in notes if note)])
 
     @property
     def _shape(self) -> tuple[int, int]:

@@ -17,7 +17,7 @@ from jax import Array, lax
 
 from censoro.lifetimes import Family
 from censoro.lifetimes.curves import LETHAL
-from censoro.sampling.arrays import compact, count_to, locate, running_total
+from censoro.sampling.arrays import HostArray, compact, count_to, locate, running_total
 from censoro.sampling.slots import Slots
 from censoro.sampling.timeline import Timeline
 from censoro.sampling.variates import beta_log_odds, split, truncated_exponential, uniform
@@ -38,15 +38,15 @@ class Atoms(NamedTuple):
 class Clusters(NamedTuple):
     """Arrays (cluster,): the atoms that hold bracketed events and are free to move."""
 
-    cell: Array
-    size: Array  # its events; 0 for an unused slot
+    cell: HostArray
+    size: HostArray  # its events; 0 for an unused slot
 
 
 class Events(NamedTuple):
     """Where all events are: in the clusters, or at the exact times."""
 
     clusters: Clusters
-    joined: Array  # (exact,) bracketed events at each exact time
+    joined: HostArray  # (exact,) bracketed events at each exact time
 
 
 class Ruler(NamedTuple):

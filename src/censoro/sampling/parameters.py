@@ -44,6 +44,18 @@ def constrain(position: Array, prior: DirichletPrior) -> dict[str, Array]:
     return {name: biject_to(laws[name].support)(position[i]) for i, name in enumerate(laws)}
 
 
+def log_posterior(
+    position: Array, prior: DirichletPrior, log_marginal: Callable[[Family, Array], Array]
+) -> Array:
+    """The log of the unconstrained parameters' prior density, plus `log_marginal(base, mass)`."""
+    values = constrain(position, prior)
+    total = log_marginal(*prior._given(values))
+    for i, (name, law) in enumerate(prior._hyperpriors.items()):
+        jacobian = biject_to(law.support).log_abs_det_jacobian(position[i], values[name])
+        total += law.log_prob(values[name]) + jacobian
+    return jnp.where(jnp.isfinite(total), total, -jnp.inf)
+
+
 def update_parameters(
     seed: Array,
     parameters: Parameters,
@@ -53,21 +65,13 @@ def update_parameters(
 ) -> Parameters:
     """Metropolis steps on the prior times `log_marginal(base, mass)`, tuned while `adapt`."""
 
-    def log_density(position: Array) -> Array:
-        values = constrain(position, prior)
-        total = log_marginal(*prior._given(values))
-        for i, (name, law) in enumerate(prior._hyperpriors.items()):
-            jacobian = biject_to(law.support).log_abs_det_jacobian(position[i], values[name])
-            total += law.log_prob(values[name]) + jacobian
-        return jnp.where(jnp.isfinite(total), total, -jnp.inf)
-
     def step(
         carry: tuple[Parameters, Array], draws: tuple[Array, Array, Array]
     ) -> tuple[tuple[Parameters, Array], None]:
         (position, spread, adapted), current = carry
         direction, threshold, real = draws
         stride = (spread * direction).sum(1) * real
-        proposed = log_density(position + stride)
+        proposed = log_posterior(position + stride, prior, log_marginal)
         # From a start of zero density every step is taken, until the chain finds the posterior.
         chance = jnp.where(current > -jnp.inf, jnp.exp(jnp.minimum(proposed - current, 0.0)), 1.0)
         accept = threshold < chance

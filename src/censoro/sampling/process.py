@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from censoro.data import SurvivalData
+from censoro.lifetimes import Family
 from censoro.priors import DirichletPrior
 from censoro.sampling.arrays import HostArray
 from censoro.sampling.atoms import (
@@ -131,9 +132,14 @@ class ProcessSampler(NamedTuple):
     def record(self, state: ProcessState) -> Array:
         """The draw as (slot, 2): the time of each atom and its jump."""
         base, _ = self.prior._given(constrain(state.parameters.position, self.prior))
-        cell, level, jump, ties = state.atoms
-        start, stop = self.timeline.ends[cell], self.timeline.ends[cell + 1]
-        time = base._time_at(jnp.where(level < HUGE, level, 1.0))
-        # Rounding must not carry an atom out of its cell, or past the one before it.
-        time = jnp.fmin(jnp.fmax(time, start * (1 + 2.0**-52) + 1e-300), stop)
-        return jnp.stack([lax.cummax(jnp.where(ties > 0, stop, time)), jump], axis=1)
+        return record_atoms(state.atoms, base, self.timeline)
+
+
+def record_atoms(atoms: Atoms, base: Family, timeline: Timeline) -> Array:
+    """The atoms as (slot, 2): the time of each and its jump."""
+    cell, level, jump, ties = atoms
+    start, stop = timeline.ends[cell], timeline.ends[cell + 1]
+    time = base._time_at(jnp.where(level < HUGE, level, 1.0))
+    # Rounding must not carry an atom out of its cell, or past the one before it.
+    time = jnp.fmin(jnp.fmax(time, start * (1 + 2.0**-52) + 1e-300), stop)
+    return jnp.stack([lax.cummax(jnp.where(ties > 0, stop, time)), jump], axis=1)

@@ -16,6 +16,8 @@ from censoro.sampling.timeline import Timeline, standard_length
 NEGLIGIBLE = 1e-5
 # Exchanges cost the square of the number of atoms, so beyond this many, stretches move instead.
 MOST_SPARSE = 400
+# The most memory that the draws of one call may take. A slot takes 16 bytes.
+MOST_BYTES = 8e9
 
 
 @jax.tree_util.register_static

@@ -1,0 +1,154 @@
+"""`exact_posterior` and its result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import jax
+import numpy as np
+
+from censoro.arguments import checked_count, checked_seed
+from censoro.data import SurvivalData, coverage
+from censoro.errors import ModelError
+from censoro.exact.cells import Cells, cut, log_masses
+from censoro.exact.curves import cluster_events, draw_curves
+from censoro.exact.plan import plan_sweep
+from censoro.posterior import Posterior, report
+from censoro.posterior.curves import gather_curves
+from censoro.posterior.tables import summarise
+from censoro.priors import DirichletPrior
+from censoro.sampling.sites import check_arguments
+from censoro.sampling.timeline import index_data
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from censoro.exact.sweep import Sweep
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ExactPosterior(Posterior):
+    """A posterior from `exact_posterior`, whose draws are independent.
+
+    `moments`, and the `estimate` and `sd` of `survival`, are exact under a fixed prior. Under a
+    mixture they are exact given the parameters, and averaged over their draws. Limits and all
+    other summaries come from the draws.
+
+    Attributes:
+        log_marginal_likelihood: Of the subjects in their given order, with one density for each
+            distinct exact time. Under a mixture it is an importance sampling estimate.
+    """
+
+    log_marginal_likelihood: float
+
+    def survival(
+        self,
+        times: Any = None,
+        level: float = 0.95,
+        given: float | None = None,
+        *,
+        method: Literal["draws", "beta", "edgeworth"] = "draws",
+    ) -> pd.DataFrame:
+        """The exact mean and sd of S at each time, with limits as in `Posterior.survival`."""
+        return self._exactly(super().survival(times, level, given, method=method), given)
+
+    def moments(
+        self, times: Any = None, orders: Any = (1, 2, 3, 4), given: float | None = None
+    ) -> pd.DataFrame:
+        """E[S(t)^k], with a row for each time and a column for each order k."""
+        import pandas as pd
+
+        orders = [checked_count(order, "An order", 1) for order in np.atleast_1d(orders).tolist()]
+        times, start = self._asked(times, given)
+        moments = self._moments(times, start, orders).T
+        return pd.DataFrame(moments, pd.Index(times, name="time"), pd.Index(orders, name="order"))
+
+    def __repr__(self) -> str:
+        import pandas as pd
+
+        times = coverage.typical_times(self.data)
+        table = self._exactly(summarise(self._survival(times, 0.0), times, "time", 0.95), None)
+        table = pd.concat([table.set_axis(report.labels(times, 0.0)), self.parameters()])
+        title = f"Exact posterior; log marginal likelihood {self.log_marginal_likelihood:.4f}"
+        return self._report(f"{title}; 95% limits from {self._shape[1]:,} draws", table)
+
+    def _exactly(self, table: pd.DataFrame, given: float | None) -> pd.DataFrame:
+        """The table of S with exact means and sds."""
+        mean, square = self._moments(table.index.to_numpy(), self._start(given), [1, 2])
+        # Rounding can leave the variance of a constant just below zero.
+        return table.assign(estimate=mean, sd=np.sqrt(np.maximum(square - mean**2, 0.0)))
+
+    def _moments(self, times: np.ndarray, start: float, orders: list[int]) -> np.ndarray:
+        cells = cut(self.data, np.append(times, start))
+        first, passed = int(cells.passed(start)), cells.passed(np.maximum(times, start))
+        if self.prior._hyperpriors:
+            from censoro.exact.mixture import mean_moments
+
+            return mean_moments(self.prior, self._parameters, cells, first, passed, orders)
+        sweep, _ = _sweep(self.prior, cells)
+        return np.exp([sweep.log_moments(first, passed, order) for order in orders])
+
+
+def exact_posterior(
+    data: SurvivalData, prior: DirichletPrior, *, num_samples: int = 10_000, seed: int | None = 0
+) -> ExactPosterior:
+    """The posterior under a Dirichlet process, without Markov chains.
+
+    Any data will do under a fixed base and mass, but the cost grows exponentially with how much
+    the brackets overlap, except for doubly censored and current-status data. Under a mixture
+    prior the rows must be exact or right-censored. Late entry is allowed in both.
+
+    Args:
+        data: The censored and truncated rows.
+        prior: One with no grid.
+        num_samples: Independent draws of the curve, for limits and for other summaries.
+        seed: Of those draws.
+
+    Raises:
+        ModelError: At once, if the problem is too large or of the wrong kind. Use `fit` then.
+    """
+    check_arguments(prior, data)
+    draws, seed = checked_count(num_samples, "num_samples", 1), checked_seed(seed)
+    prior = (prior or DirichletPrior())._with_defaults(data)
+    cells = cut(data, np.zeros(0))
+    if prior.grid is not None:
+        raise ModelError("exact_posterior is for the exact process. For a grid, use cs.fit.")
+    if prior._hyperpriors and len(cells.subjects):
+        raise ModelError(
+            f"The prior learns its {' and '.join(prior._hyperpriors)}, so the exact posterior is "
+            f"only known for right-censored data, but {cells.subjects.sum():,} subjects are "
+            "left- or interval-censored. Give those parameters as numbers, or use cs.fit."
+        )
+
+    rng, placed, inside = np.random.default_rng(seed), np.zeros((0, 3), int), np.zeros(0)
+    numeric = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), prior)
+    with jax.enable_x64(True):
+        if prior._hyperpriors:
+            from censoro.exact.mixture import draw_parameters
+
+            timeline = index_data(data)
+            positions, log_marginal = draw_parameters(rng, numeric, timeline, draws)
+        else:
+            sweep, inside = _sweep(prior, cells)
+            timeline, positions = index_data(data), np.zeros((draws, 0))
+            placed, log_marginal = sweep.sample(rng, draws), sweep.log_total
+        events = cluster_events(rng, placed, cells, inside, timeline, draws)
+        curves, parameters = draw_curves(rng, numeric, timeline, events, positions)
+    gathered = gather_curves(curves, parameters, prior)
+    return ExactPosterior(data, prior, seed, gathered, parameters, float(log_marginal))
+
+
+def _sweep(prior: DirichletPrior, cells: Cells) -> tuple[Sweep, np.ndarray]:
+    """The sweep under a fixed prior, and the log of its mass inside each cell."""
+    from censoro.exact.sweep import Sweep  # SciPy is slow to import
+
+    plan = plan_sweep(cells)
+    base, mass = jax.tree.map(np.float64, prior._given({}))
+    inside, beyond = log_masses(base, mass, cells)
+    if not np.isfinite(beyond).all():
+        raise ModelError(
+            f"{prior.base!r} gives no chance of surviving to {cells.stop[beyond.argmin()]:g}, even "
+            "in logarithms. Use a base on the scale of the data."
+        )
+    return Sweep(cells, plan, inside, beyond), inside
