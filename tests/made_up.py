@@ -21,7 +21,7 @@ def posterior_with(jumps, data=DATA, **parameters):
 
 
 def beta_posterior(events, mass=2.0, seed=0, draws=4000):
-    """Independent draws given exact `events` among 1, ..., 8; the base's mass sits on those times."""
+    """Independent draws given exact `events` among 1, ..., 8, with all mass on those times."""
     concentration = mass * -np.diff(np.exp(-np.r_[0:8, np.inf])) + np.bincount(events, None, 9)[1:]
     weights = np.random.default_rng(seed).gamma(concentration, size=(1, draws, 8)) + 1e-200
     jumps = -np.diff(np.log(weights[..., ::-1].cumsum(-1)[..., ::-1]))

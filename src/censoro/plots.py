@@ -44,7 +44,7 @@ def draw_curve(
     """Draw a table's estimate as a line, its interval as a shade, and a band as a paler one."""
     ax = axes(ax)
     [line] = ax.plot(table.index, table["estimate"], **style)
-    shade = {"color": line.get_color(), "linewidth": 0}
+    shade: dict[str, Any] = {"color": line.get_color(), "linewidth": 0}
     ax.fill_between(table.index, table["lower"], table["upper"], alpha=0.2, **shade)
     if band is not None:
         ax.fill_between(band.index, band["lower"], band["upper"], alpha=0.1, **shade)
@@ -115,7 +115,9 @@ def draw_rows(rows: pd.DataFrame, ax: Axes | None, color: Any) -> Axes:
         a, b = rows[start].to_numpy(), rows[stop].to_numpy()
         boxes = np.transpose([(a, bottom), (a, top), (b, top), (b, bottom)], (2, 0, 1))[a < b]
         if len(boxes):
-            ax.add_collection(PolyCollection(list(boxes), color=colour, linewidth=0, label=label))
+            ax.add_collection(
+                PolyCollection(list(boxes), color=colour, linewidth=0, snap=False, label=label)
+            )
     size = float(np.clip(300 / top[-1], 1.5, 5))
     for kind, marker, colour, label in (
         ("exact", "o", color, "Event"),

@@ -1,6 +1,7 @@
 """Right-censored data under a mixture prior, where the parameters' likelihood has a closed form."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -25,7 +26,9 @@ def _log_density(positions: jax.Array, prior: DirichletPrior, timeline: Timeline
     events = Events(Clusters(jnp.zeros(0, jnp.int32), jnp.zeros(0)), 0 * timeline.exact_count)
 
     def one(position: jax.Array) -> jax.Array:
-        return log_posterior(position, prior, lambda *given: log_marginal(*given, events, timeline))
+        return log_posterior(
+            position, prior, partial(log_marginal, events=events, timeline=timeline)
+        )
 
     return jax.lax.map(one, positions, batch_size=64)
 
@@ -46,7 +49,8 @@ def draw_parameters(
 
     centre = np.asarray(jax.jit(start_parameters)(jax.random.key(0), prior).position)
     proposal = _adapted(propose, centre)
-    batches, accepted = [], np.zeros(0, bool)
+    batches: list[tuple[np.ndarray, ...]] = []
+    accepted = np.zeros(0, bool)
     while accepted.sum() < draws:
         if len(accepted) > MOST_PROPOSALS + 20 * draws:
             raise ModelError(

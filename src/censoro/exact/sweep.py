@@ -63,7 +63,7 @@ class Sweep:
     def log_moments(self, first: int, passed: np.ndarray, order: int) -> np.ndarray:
         """log E[S^order], where S is the chance of outliving cells `first` to each of `passed`.
 
-        That is the sum with `order` more subjects known to survive those cells, over the sum without.
+        That is the sum with `order` more subjects who survive those cells, over the sum without.
         """
         message, logs = np.zeros((1,) * self.plan.axes), np.zeros(len(passed))
         for cell in range(passed.max(initial=0)):

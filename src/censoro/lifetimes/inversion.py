@@ -63,8 +63,8 @@ def invert(
 def first_fall(lifetime: Lifetime, start: Array, fall: Array) -> Array:
     """The first time at which log S has fallen by `fall` since `start`, for any lifetime.
 
-    It is inf if S never falls so far, and NaN if S(start) is 0. Positive floats are ordered as their
-    bits are, so bisecting the bits lands exactly on an atom. Needs float64.
+    It is inf if S never falls so far, and NaN if S(start) is 0. Positive floats are ordered as
+    their bits are, so bisecting the bits lands exactly on an atom. Needs float64.
     """
     top = jnp.where(start > 0, lifetime.log_survival(start), 0.0)
 

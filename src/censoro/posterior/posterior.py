@@ -140,7 +140,7 @@ class Posterior:
     def cumulative_hazard(
         self, times: Any = None, level: float = 0.95, given: float | None = None
     ) -> pd.DataFrame:
-        """-log S at each time, which is inf in a draw that has ended. The estimate is the median."""
+        """-log S at each time; inf in a draw that has ended. The estimate is the median."""
         times, start = self._asked(times, given)
         hazard = self._hazard(times, start)
         low, high = np.minimum(hazard, HEAVIEST), np.where(hazard < HEAVIEST, hazard, np.inf)

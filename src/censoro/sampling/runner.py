@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -49,7 +50,7 @@ def _stretch_all(states: SurvivalGibbsState) -> tuple[SurvivalGibbsState, Any, j
     """A stretch of each of the stacked states."""
     if len(states.checksum) > 1:
         return jax.vmap(_stretch)(states)
-    return jax.tree.map(lambda x: x[None], _stretch(jax.tree.map(lambda x: x[0], states)))
+    return jax.tree.map(lambda x: x[None], _stretch(jax.tree.map(itemgetter(0), states)))
 
 
 def _lanes(runs: list[Run], width: int) -> list[list[Run]]:
@@ -100,9 +101,9 @@ def run_chains(
                 for name, value in values.items():
                     run.draws[name][first + kept] = value[i, kept]
             advance(end * len(lane))
-        leaves, structure = jax.tree.flatten(jax.tree.map(np.asarray, states))
+        states = jax.tree.map(np.asarray, states)
         for i, run in enumerate(lane):
-            run.state = structure.unflatten(leaf[i] for leaf in leaves)
+            run.state = jax.tree.map(itemgetter(i), states)
 
     affinity = getattr(os, "sched_getaffinity", None)
     with ThreadPoolExecutor(len(affinity(0)) if affinity else os.cpu_count()) as pool:

@@ -51,7 +51,7 @@ def _plain(label: Any) -> Any:
         label = label.item()
     if not isinstance(label, str | int | float):
         raise ValueError(
-            f"The group label {label!r} cannot be saved: only text, numbers and tuples of them can. "
+            f"The group label {label!r} cannot be saved: only text, numbers and tuples can. "
             "Save cs.Groups({str(label): posterior for label, posterior in groups.items()})."
         )
     return label
