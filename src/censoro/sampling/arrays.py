@@ -1,5 +1,6 @@
 """Array steps that the moves share."""
 
+import math
 from typing import Any, TypeAlias
 
 import jax.numpy as jnp
@@ -40,3 +41,15 @@ def compact(chosen: Array, size: int) -> tuple[Array, Array]:
     number = running_total(chosen.astype(jnp.int32))
     index = jnp.full(size, len(chosen), jnp.int32).at[jnp.where(chosen, number[:-1], size)]
     return index.set(count_to(len(chosen)), mode="drop"), number[-1]
+
+
+def log_gamma(x: Array) -> Array:
+    """log Gamma(x) for x from 1 to 1e30, by Stirling's series at x + 8.
+
+    `gammaln` also serves negative x and takes three times as long, which is a quarter of a sweep.
+    """
+    z, pair = x + 8, x * (x + 7)
+    r = 1 / z**2
+    series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / z
+    rising = pair * (pair + 6) * (pair + 10) * (pair + 12)
+    return (z - 0.5) * jnp.log(z) - z + math.log(2 * math.pi) / 2 + series - jnp.log(rising)

@@ -2,11 +2,10 @@
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.special import gammaln
 
 from censoro.lifetimes import Family
 from censoro.lifetimes.curves import log_probability_between
-from censoro.sampling.arrays import compact, locate, running_total
+from censoro.sampling.arrays import compact, locate, log_gamma, running_total
 from censoro.sampling.atoms import Atoms, Clusters, Events, Ruler, draw_level
 from censoro.sampling.timeline import Timeline
 from censoro.sampling.variates import split, truncated_exponential, uniform
@@ -79,10 +78,10 @@ def log_marginal(base: Family, mass: Array, events: Events, timeline: Timeline) 
     after = (timeline.known + timeline.opened - running_total(placed)[:-1])[timeline.turn]
     log_beyond = log_mass + base.log_survival(ends[timeline.turn])
 
-    def log_gamma(at_risk: Array) -> Array:
+    def log_factor(at_risk: Array) -> Array:
         """log Gamma(mass S0 + at_risk), also where mass S0 underflows."""
-        value = gammaln(jnp.exp(log_beyond) + jnp.maximum(at_risk, 1.0))
+        value = log_gamma(jnp.exp(log_beyond) + jnp.maximum(at_risk, 1.0))
         return value - jnp.where(at_risk > 0, 0.0, log_beyond)
 
-    term = log_gamma(after - timeline.turnover) - log_gamma(after)
+    term = log_factor(after - timeline.turnover) - log_factor(after)
     return total + jnp.where(timeline.turnover != 0, term, 0.0).sum()
