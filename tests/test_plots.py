@@ -30,7 +30,7 @@ def test_the_plot_shows_the_tables():
 
 
 def test_overlays_are_conditional_too():
-    steps = pd.Series([0.2, 1.0], [3, 0])
+    steps = pd.Series([0.1, 1.0, 0.5], [3, 0, 0.5])
     others = {"Weibull": cs.Weibull(1.0, 2.0), "Other": OTHER, "Steps": steps}
     ax = POSTERIOR.plot([1, 2, 3], given=1, prior=True, overlay=others)
     assert legend(ax) == ["Posterior", "Prior", *others]
@@ -59,8 +59,8 @@ def test_numbers_at_risk_respect_late_entry():
 
 def test_groups_share_a_plot_and_their_labels_stay_text():
     groups = cs.Groups({"_$5 or $6": POSTERIOR, r"$\nonsense$": OTHER})
-    ax = groups.plot([0, 2, 4], band=True, at_risk=[0, 4])
-    assert legend(ax) == [*groups, "95% interval", "95% band"]
+    ax = groups.plot([0, 2, 4], band=True, at_risk=[0, 4], overlay={"True": cs.Exponential(1)})
+    assert legend(ax) == [*groups, "True", "95% interval", "95% band"]
     assert [text.get_text() for text in ax.texts if text.get_text().isdigit()] == list("2341")
     ax.figure.canvas.draw()
 

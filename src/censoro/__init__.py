@@ -25,7 +25,7 @@ from censoro.lifetimes import (
     Weibull,
     log_likelihood,
 )
-from censoro.posterior import Groups, Posterior
+from censoro.posterior import Comparison, Groups, Posterior
 from censoro.priors import DirichletPrior
 from censoro.sampling.kernel import SurvivalGibbs
 from censoro.sampling.sites import observe, sample_curve
@@ -35,6 +35,7 @@ __version__ = _version("censoro")
 
 __all__ = [
     "ApproximationWarning",
+    "Comparison",
     "ConvergenceWarning",
     "DataError",
     "DirichletPrior",

@@ -22,11 +22,11 @@ def checked_times(times: Any, name: str = "times") -> np.ndarray:
     return array.astype(np.float64)
 
 
-def checked_time(time: Any, name: str) -> float:
-    """One time."""
-    if np.ndim(time) != 0:
-        raise ValueError(f"{name} must be one number, not {time!r}.")
-    return float(checked_times(time, name)[0])
+def checked_given(given: Any) -> float:
+    """The time that a curve is conditioned on surviving; 0 for None."""
+    if np.ndim(given) != 0:
+        raise ValueError(f"given must be one number, not {given!r}.")
+    return 0.0 if given is None else float(checked_times(given, "given")[0])
 
 
 def checked_level(level: Any) -> float:

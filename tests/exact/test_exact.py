@@ -10,7 +10,6 @@ from monte_carlo import assert_mean, assert_moments
 from scipy import integrate, special, stats
 
 import censoro as cs
-from censoro.exact.cells import cut
 from censoro.exact.posterior import _sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::censoro.ExtrapolationWarning")
@@ -20,9 +19,8 @@ VANISHING = cs.DirichletPrior(cs.Exponential(0.12), 1e-12)
 
 def moments(data, prior, times, order=1, given=0.0):
     """The sweep alone, which draws no curves and so compiles next to nothing."""
-    cells = cut(data, np.append(times, given))
-    sweep, _ = _sweep(prior, cells)
-    return np.exp(sweep.log_moments(cells.passed(given), cells.passed(times), order))
+    sweep, _ = _sweep(data, prior, np.append(times, given))
+    return np.exp(sweep.log_moments(sweep.cells.passed(given), sweep.cells.passed(times), order))
 
 
 @pytest.mark.parametrize("case", FIXED, ids=str)
@@ -64,6 +62,21 @@ def test_complete_data_give_fergusons_beta():
     assert repr(posterior).startswith("Exact posterior; log marginal likelihood -8.")
 
 
+@pytest.mark.parametrize("mass", [150.0, 1e8])
+def test_a_large_mass_keeps_the_digits_of_the_variance(mass):
+    data, prior = cs.SurvivalData([0, 2], [1, 3]), cs.DirichletPrior(cs.Exponential(0.5), mass)
+    mean, square = (moments(data, prior, [1.5], order) for order in (1, 2))
+    law = stats.beta(mass * np.exp(-0.75) + 1, mass * -np.expm1(-0.75) + 1)
+    np.testing.assert_allclose(
+        [mean[0], np.sqrt(square - mean**2)[0]], [law.mean(), law.std()], 1e-4
+    )
+
+
+def test_two_posteriors_have_independent_draws_by_default():
+    a, b = (cs.exact_posterior(cs.SurvivalData([1, t], [1, t]), FIXED[0].prior) for t in (3, 4))
+    assert abs(np.corrcoef(a.draws(2).values.ravel(), b.draws(2).values.ravel())[0, 1]) < 4 / 100
+
+
 def test_a_vanishing_mass_gives_kaplan_meier():
     table = cs.datasets.load("leukaemia")
     data = cs.SurvivalData.from_events(table["time"], table["event"])
@@ -95,7 +108,7 @@ def test_random_brackets_match_enumeration(seed):
     prior = cs.DirichletPrior(cs.Exponential(np.log(2)), 3.0)
     data = cs.SurvivalData(*edges[np.array(rows).T])
     total = enumerated(rows, concentration)
-    assert _sweep(prior, cut(data, []))[0].log_total == pytest.approx(np.log(float(total)), 1e-12)
+    assert _sweep(data, prior)[0].log_total == pytest.approx(np.log(float(total)), 1e-12)
     expected = [float(enumerated([*rows, (t, 5), (t, 5)], concentration) / total) for t in (1, 3)]
     np.testing.assert_allclose(moments(data, prior, [1.0, 3.0], order=2), expected, 1e-11)
 
@@ -133,21 +146,13 @@ def test_order_units_and_weights_do_not_matter():
 
 
 def test_a_base_that_underflows():
-    data = cs.SurvivalData([801, 801.5, 803], [802, 803, 803], entry=800)
-    far, near = (
-        moments(
-            cs.SurvivalData(data.left - x, data.right - x, entry=800 - x),
-            prior,
-            [802.0 - x],
-            1,
-            800.0 - x,
-        )
-        for x, prior in (
-            (0, cs.DirichletPrior(cs.Exponential(1.0), 1.0)),
-            (800, cs.DirichletPrior(cs.Exponential(1.0), 1e-14)),
-        )
-    )
-    np.testing.assert_allclose(far, near, 1e-9)
+    # After 800 the prior has next to no mass left, and the same shape as after 0.
+    def halfway(entry, mass):
+        left, right = entry + np.array([[1, 1.5, 3], [2, 3, 3]])
+        prior = cs.DirichletPrior(cs.Exponential(1.0), mass)
+        return moments(cs.SurvivalData(left, right, entry=entry), prior, [entry + 2], given=entry)
+
+    np.testing.assert_allclose(halfway(800.0, 1.0), halfway(0.0, 1e-14), 1e-9)
 
 
 def test_a_mixture_on_right_censored_data_matches_quadrature():
@@ -155,7 +160,7 @@ def test_a_mixture_on_right_censored_data_matches_quadrature():
     law, times = stats.gamma(2, scale=0.1), [1.5, 3.0, 6.5]
     rates = np.linspace(1e-9, 1.6, 81)
     priors = [cs.DirichletPrior(cs.Exponential(rate), 3.0) for rate in rates]
-    weight = law.pdf(rates) * np.exp([_sweep(p, cut(data, []))[0].log_total for p in priors])
+    weight = law.pdf(rates) * np.exp([_sweep(data, p)[0].log_total for p in priors])
     total = integrate.simpson(weight, x=rates)
 
     def mean(values):
@@ -175,6 +180,8 @@ def test_a_mixture_on_right_censored_data_matches_quadrature():
     [
         (inspection_data(5000), FIXED[0].prior, "overlap too much.*cs.fit"),
         (cs.SurvivalData([0], [1], weights=[10**7]), FIXED[0].prior, "10,000,000 bracketed"),
+        (cs.SurvivalData([0], [1], weights=[30_000]), FIXED[0].prior, "30,000 bracketed"),
+        (cs.SurvivalData([3650], [3650]), cs.DirichletPrior(cs.Weibull(1, 4)), "unit of time"),
         (inspection_data(5), cs.DirichletPrior(), "learns its scale and shape.*cs.fit"),
         (inspection_data(5), cs.DirichletPrior(cs.Exponential(1.0), 1.0, 5), "grid, use cs.fit"),
     ],

@@ -36,6 +36,16 @@ def test_default_times_are_shared_and_within_every_groups_data():
     table = groups.survival()
     assert table.loc[0].index.equals(table.loc[1].index)
     assert table.loc[0].index.max() == 4
+    assert groups.survival(given=2).loc[0].index.min() > 2
+
+
+def test_tuples_and_dates_are_labels():
+    labels = [("a", 1), ("b", 1)]
+    table = cs.Groups(dict(zip(labels, (LONG, SHORT), strict=True))).survival(2)
+    assert table.index.tolist() == [(label, 2) for label in labels]
+    assert list(split_rows(DATA, labels * 2)) == labels
+    dates = np.array(["2024-01-01", "2024-02-01"] * 2, "datetime64[ns]")
+    assert list(split_rows(DATA, dates)) == list(pd.to_datetime(dates[:2]))
 
 
 def test_the_difference_is_that_of_independent_betas():
@@ -69,7 +79,8 @@ def test_the_difference_of_restricted_means():
 def test_the_difference_of_medians():
     long, short = (1 + (p.draws(range(1, 7)).values[0] > 0.5).sum(1) for p in (LONG, SHORT))
     row = DIFFERENCE.quantile().iloc[0]
-    assert row["probability"] == pytest.approx((long[:, None] > short).mean(), abs=0.03)
+    better = (1 + np.sign(long[:, None] - short).mean()) / 2  # a tie counts half
+    assert row["probability"] == pytest.approx(better, abs=0.03)
     assert row["sd"] == pytest.approx(np.hypot(long.std(), short.std()), rel=0.05)
 
 

@@ -37,6 +37,10 @@ def test_quantiles_beyond_the_data_are_open_ended():
     )
 
 
+def test_nothing_asked_is_an_empty_table():
+    assert POSTERIOR.quantile([]).empty
+
+
 def test_a_quantile_across_a_gap_warns():
     with pytest.warns(cs.ExtrapolationWarning, match="given=1"):
         posterior_with(JUMPS, cs.SurvivalData([3, 4], [3, 4], entry=1)).quantile()

@@ -33,6 +33,12 @@ def typical_times(data: SurvivalData) -> np.ndarray:
     )
 
 
+def later_times(data: SurvivalData, start: float) -> np.ndarray:
+    """The typical times after `start`, or else the last that there is."""
+    times = typical_times(data)
+    return times[times > start] if times[-1] > start else np.array([max(start, last_time(data))])
+
+
 def conditional_times(data: SurvivalData) -> dict[float, np.ndarray]:
     """Under late entry, the typical times grouped by a start from which they are well observed."""
     times = typical_times(data)

@@ -14,7 +14,9 @@ def split_rows(data: SurvivalData, by: Any) -> dict[Hashable, SurvivalData]:
     """Each group's rows, in the order of the labels; a pandas categorical keeps its own order."""
     import pandas as pd
 
-    labels = np.asarray(by, object)
+    # pandas keeps dates and tuples whole, where NumPy would turn them into numbers and rows.
+    whole = isinstance(by, list) or (isinstance(by, np.ndarray) and by.ndim == 1)
+    labels = np.asarray(pd.Series(by).astype(object) if whole else by, object)
     if labels.shape != (len(data),):
         given = f"shape {labels.shape}" if labels.ndim else repr(by)
         raise DataError(

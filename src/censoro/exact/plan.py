@@ -14,11 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censoro.errors import ModelError
 from censoro.exact.cells import Cells
 
 # In updates of one entry of the state. A posterior takes about five sweeps, at 25 ns an update.
 MOST_COST = 1e9
+# Drawing holds one state for each subject who waits, at 8 bytes an entry.
+MOST_HELD = 2e8
 # What one call into NumPy costs, in the same unit.
 _OVERHEAD = 150
 
@@ -47,23 +48,17 @@ class Plan(NamedTuple):
     cost: float
 
 
-def plan_sweep(cells: Cells) -> Plan:
-    """The cheapest of three ways to give the brackets axes. Refuses a sweep that is too large."""
+def plan_sweep(cells: Cells, most: float) -> Plan | None:
+    """The cheapest of three ways to give the brackets axes, or None if that costs over `most`."""
     sharing_low, sharing_high = (
         np.bincount(end, cells.subjects)[end] for end in (cells.low, cells.high)
     )
     choices = (sharing_low > sharing_high, sharing_low < 0, sharing_low > 0)
-    plan = min((_plan(cells, by_left) for by_left in choices), key=lambda plan: plan.cost)
-    if plan.cost > MOST_COST:
-        raise ModelError(
-            f"The {cells.subjects.sum():,} bracketed subjects overlap too much for the exact "
-            f"posterior: it would take over {MOST_COST:.0e} operations a sweep. Use "
-            "cs.fit(data, prior), which samples the same posterior."
-        )
-    return plan
+    plan = min((_plan(cells, by_left, most) for by_left in choices), key=lambda plan: plan.cost)
+    return plan if plan.cost <= most else None
 
 
-def _plan(cells: Cells, by_left: np.ndarray) -> Plan:
+def _plan(cells: Cells, by_left: np.ndarray, most: float) -> Plan:
     """The plan in which the brackets `by_left` share an axis by left end; cut short if too dear."""
     opening: dict[int, Counter[tuple[bool, int]]] = defaultdict(Counter)
     closing: dict[int, Counter[tuple[bool, int]]] = defaultdict(Counter)
@@ -95,10 +90,10 @@ def _plan(cells: Cells, by_left: np.ndarray) -> Plan:
                 Step(axis_of[key], length, length + count, length, count, 1, 1, factors)
             )
             waiting[key] += count
-            if len(waiting) > math.log2(MOST_COST):
+            if len(waiting) > math.log2(most):
                 return Plan({}, axes, math.inf)
         size = math.prod(count + 1.0 for count in waiting.values())
         cost += (following - end) * waiting.total() * len(waiting) * (size + _OVERHEAD)
-        if cost > MOST_COST:
-            break
+        if cost > most or waiting.total() * size > MOST_HELD:
+            return Plan({}, axes, math.inf)
     return Plan(dict(steps), axes, cost)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -11,10 +12,10 @@ import numpy as np
 from censoro.arguments import checked_count, checked_seed
 from censoro.data import SurvivalData, coverage
 from censoro.errors import ModelError
-from censoro.exact.cells import Cells, cut, log_masses
+from censoro.exact.cells import cut, log_masses
 from censoro.exact.curves import cluster_events, draw_curves
-from censoro.exact.plan import plan_sweep
-from censoro.posterior import Posterior, report
+from censoro.exact.plan import MOST_COST, plan_sweep
+from censoro.posterior import Posterior, convergence, report
 from censoro.posterior.curves import gather_curves
 from censoro.posterior.tables import summarise
 from censoro.priors import DirichletPrior
@@ -25,6 +26,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from censoro.exact.sweep import Sweep
+
+# The sweep adds up logs of the prior's masses. Up to this total it keeps eight digits.
+LARGEST_LOGS = 1e7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,6 +77,12 @@ class ExactPosterior(Posterior):
         title = f"Exact posterior; log marginal likelihood {self.log_marginal_likelihood:.4f}"
         return self._report(f"{title}; 95% limits from {self._shape[1]:,} draws", table)
 
+    @property
+    def _complaint(self) -> str | None:
+        draws = self._shape[1]
+        few = draws < convergence.LOWEST_ESS
+        return f"The limits rest on only {draws} draws. Raise num_samples." if few else None
+
     def _exactly(self, table: pd.DataFrame, given: float | None) -> pd.DataFrame:
         """The table of S with exact means and sds."""
         mean, square = self._moments(table.index.to_numpy(), self._start(given), [1, 2])
@@ -86,7 +96,7 @@ class ExactPosterior(Posterior):
             from censoro.exact.mixture import mean_moments
 
             return mean_moments(self.prior, self._parameters, cells, first, passed, orders)
-        sweep, _ = _sweep(self.prior, cells)
+        sweep, _ = _sweep(self.data, self.prior, np.append(times, start))
         return np.exp([sweep.log_moments(first, passed, order) for order in orders])
 
 
@@ -121,7 +131,9 @@ def exact_posterior(
             "left- or interval-censored. Give those parameters as numbers, or use cs.fit."
         )
 
-    rng, placed, inside = np.random.default_rng(seed), np.zeros((0, 3), int), np.zeros(0)
+    # With the data in the seed, the draws of two posteriors are independent even by default.
+    rng = np.random.default_rng([seed, zlib.crc32(np.concatenate(cells).tobytes())])
+    placed, inside = np.zeros((0, 3), int), np.zeros(0)
     numeric = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), prior)
     with jax.enable_x64(True):
         if prior._hyperpriors:
@@ -130,7 +142,7 @@ def exact_posterior(
             timeline = index_data(data)
             positions, log_marginal = draw_parameters(rng, numeric, timeline, draws)
         else:
-            sweep, inside = _sweep(prior, cells)
+            sweep, inside = _sweep(data, prior)
             timeline, positions = index_data(data), np.zeros((draws, 0))
             placed, log_marginal = sweep.sample(rng, draws), sweep.log_total
         events = cluster_events(rng, placed, cells, inside, timeline, draws)
@@ -139,16 +151,26 @@ def exact_posterior(
     return ExactPosterior(data, prior, seed, gathered, parameters, float(log_marginal))
 
 
-def _sweep(prior: DirichletPrior, cells: Cells) -> tuple[Sweep, np.ndarray]:
-    """The sweep under a fixed prior, and the log of its mass inside each cell."""
+def _sweep(data: SurvivalData, prior: DirichletPrior, times: Any = ()) -> tuple[Sweep, np.ndarray]:
+    """The sweep under a fixed prior, cut at the times too; and the log mass inside each cell."""
     from censoro.exact.sweep import Sweep  # SciPy is slow to import
 
-    plan = plan_sweep(cells)
+    cells = cut(data, times)
+    # Each time adds a cell. A problem that was accepted gets some room for them.
+    plan = plan_sweep(cells, MOST_COST * (10 if len(times) else 1))
+    if plan is None:
+        remedy = "Ask for fewer times at once, or use" if len(times) else "Use"
+        raise ModelError(
+            f"The {cells.subjects.sum():,} bracketed subjects overlap too much for the exact "
+            f"posterior to be computed in minutes. {remedy} cs.fit(data, prior), which samples the "
+            "same posterior."
+        )
     base, mass = jax.tree.map(np.float64, prior._given({}))
     inside, beyond = log_masses(base, mass, cells)
-    if not np.isfinite(beyond).all():
+    within = beyond[: cells.passed(max(coverage.last_time(data), data.entry.max()))]
+    if not np.isfinite(beyond).all() or np.abs(within).sum() > LARGEST_LOGS:
         raise ModelError(
-            f"{prior.base!r} gives no chance of surviving to {cells.stop[beyond.argmin()]:g}, even "
-            "in logarithms. Use a base on the scale of the data."
+            f"{prior.base!r} gives next to no chance of surviving to {cells.stop[-1]:g}, so the "
+            "sums would lose their digits. Check that the base has the data's unit of time."
         )
     return Sweep(cells, plan, inside, beyond), inside

@@ -12,17 +12,23 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from scipy.special import betaln, gammaln, logsumexp
+from scipy.special import gammaln, logsumexp
 
 from censoro.exact.cells import Cells
 from censoro.exact.plan import Plan, Step
 
 
-def log_rising(log_start: Any, count: np.ndarray) -> np.ndarray:
+def log_rising(log_start: float, count: np.ndarray) -> np.ndarray:
     """log x (x + 1) ... (x + count - 1), also where x underflows or is huge."""
-    rest = np.maximum(count - 1, 1)
-    later = np.where(count > 1, gammaln(rest) - betaln(np.exp(log_start) + 1, rest), 0.0)
-    return np.where(count > 0, log_start + later, 0.0)
+    x = np.exp(log_start)
+    if x < 100:
+        return np.where(
+            count > 0, log_start + gammaln(x + np.maximum(count, 1)) - gammaln(x + 1), 0.0
+        )
+    # The difference of two Stirling series, without their large common part.
+    z = x + count
+    series = (1 / z - 1 / x) / 12 - (z**-3 - x**-3) / 360 + (z**-5 - x**-5) / 1260
+    return (x - 0.5) * np.log1p(count / x) + count * (np.log(z) - 1) + series
 
 
 def _along(axis: int, start: int | None, stop: int | None) -> tuple[slice, ...]:

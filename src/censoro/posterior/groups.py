@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from censoro import plots
-from censoro.arguments import checked_probabilities, checked_times
+from censoro.arguments import checked_given, checked_probabilities, checked_times
 from censoro.data import coverage
 from censoro.errors import ExtrapolationWarning, ModelError, warn
 from censoro.posterior import bands
@@ -54,17 +54,23 @@ class Groups(Mapping[Hashable, Posterior]):
         """Whether every group's chains have converged."""
         return all(member.converged for member in self.values())
 
-    def survival(self, times: Any = None, *args: Any, **options: Any) -> pd.DataFrame:
+    def survival(
+        self, times: Any = None, level: float = 0.95, given: float | None = None, **options: Any
+    ) -> pd.DataFrame:
         """Each group's `Posterior.survival`."""
-        return self._stacked("survival", self._times(times), *args, **options)
+        return self._stacked("survival", self._times(times, given), level, given, **options)
 
-    def band(self, times: Any = None, *args: Any, **options: Any) -> pd.DataFrame:
+    def band(
+        self, times: Any = None, level: float = 0.95, given: float | None = None, **options: Any
+    ) -> pd.DataFrame:
         """Each group's `Posterior.band`, simultaneous over the times but not over the groups."""
-        return self._stacked("band", self._times(times), *args, **options)
+        return self._stacked("band", self._times(times, given), level, given, **options)
 
-    def cumulative_hazard(self, times: Any = None, *args: Any, **options: Any) -> pd.DataFrame:
+    def cumulative_hazard(
+        self, times: Any = None, level: float = 0.95, given: float | None = None
+    ) -> pd.DataFrame:
         """Each group's `Posterior.cumulative_hazard`."""
-        return self._stacked("cumulative_hazard", self._times(times), *args, **options)
+        return self._stacked("cumulative_hazard", self._times(times, given), level, given)
 
     def quantile(self, *args: Any, **options: Any) -> pd.DataFrame:
         """Each group's `Posterior.quantile`."""
@@ -82,12 +88,18 @@ class Groups(Mapping[Hashable, Posterior]):
         return Comparison(pair, list(self).index(first) < list(self).index(second))
 
     def plot(
-        self, *args: Any, ax: Axes | None = None, at_risk: Any = False, **options: Any
+        self,
+        *args: Any,
+        overlay: Mapping[str, Any] | None = None,
+        at_risk: Any = False,
+        ax: Axes | None = None,
+        **options: Any,
     ) -> Axes:
         """Each group's `Posterior.plot` on one set of axes, which are returned."""
         ax = plots.axes(ax)
-        for label, member in self.items():
-            member.plot(*args, ax=ax, label=str(label), **options)
+        for i, (label, member) in enumerate(self.items(), 1):
+            others = overlay if i == len(self) else None
+            member.plot(*args, ax=ax, label=str(label), overlay=others, **options)
         for label, member in self.items():
             plots.draw_at_risk(ax, member.data.at_risk, at_risk, str(label))
         return ax
@@ -102,18 +114,21 @@ class Groups(Mapping[Hashable, Posterior]):
         import pandas as pd
 
         tables = [getattr(member, method)(*args, **options) for member in self.values()]
-        return pd.concat(tables, keys=pd.Index(list(self), tupleize_cols=False), names=["group"])
+        table = pd.concat(dict(enumerate(tables)), names=["group"])
+        labels = pd.Index(list(self), tupleize_cols=False)
+        return table.set_axis(table.index.set_levels([labels], level=["group"]))
 
     @property
     def _last_time(self) -> float:
         return min(coverage.last_time(member.data) for member in self.values())
 
-    def _times(self, times: Any) -> Any:
+    def _times(self, times: Any, given: float | None) -> np.ndarray:
         if times is not None:
-            return times
-        typical = np.concatenate([coverage.typical_times(member.data) for member in self.values()])
-        typical = np.minimum(typical, self._last_time)
-        return np.unique(np.quantile(typical, np.arange(1, 10) / 10, method="inverted_cdf"))
+            return checked_times(times)
+        start = checked_given(given)
+        usual = np.concatenate([coverage.later_times(one.data, start) for one in self.values()])
+        usual = np.minimum(usual, max(self._last_time, start))
+        return np.unique(np.quantile(usual, np.arange(1, 10) / 10, method="inverted_cdf"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,7 +136,7 @@ class Comparison:
     """One group less another, from `Groups.compare`.
 
     Each table has a fifth column, `probability`: that the difference is positive, so that the first
-    group does better. Arguments are as for `Posterior`.
+    group does better. A tie counts half. Arguments are as for `Posterior`.
     """
 
     _pair: Groups
@@ -131,7 +146,7 @@ class Comparison:
         self, times: Any = None, level: float = 0.95, given: float | None = None
     ) -> pd.DataFrame:
         """The difference in S at each time."""
-        times = checked_times(self._pair._times(times))
+        times = self._pair._times(times, given)
         draws = self._difference(lambda member: member._survival(*member._asked(times, given)))
         return _with_probability(summarise(draws, times, "time", level), draws)
 
@@ -144,7 +159,7 @@ class Comparison:
         method: bands.Method = "rank",
     ) -> pd.DataFrame:
         """The difference in S, with limits that hold at all the times at once."""
-        times = checked_times(self._pair._times(times))
+        times = self._pair._times(times, given)
         draws = self._difference(lambda member: member._survival(*member._asked(times, given)))
         return _with_probability(bands.summarise_band(draws, times, level, method), draws)
 
@@ -171,7 +186,7 @@ class Comparison:
         )
         with np.errstate(invalid="ignore"):
             draws, low, high = a - b, a_low - b_high, a_high - b_low
-        undecided = pooled((low <= 0) & (high > 0)).mean(0)
+        undecided = pooled((low < high) & (low <= 0) & (high >= 0)).mean(0)
         if undecided.max(initial=0) > (1 - level) / 2:
             warn(
                 f"In {undecided.max():.0%} of the draws the data end too soon to say which group's "
@@ -198,14 +213,14 @@ class Comparison:
         times = np.unique(checked_times(times))
         first, second = self._pair
         limits = self.band(times, level, given) if band else None
-        name = f"{plots.survival_name(given or 0)}: {first} \N{MINUS SIGN} {second}"
+        name = f"{plots.survival_name(checked_given(given))}: {first} \N{MINUS SIGN} {second}"
         ax = plots.draw_curve(self.survival(times, level, given), limits, level, name, ax, **style)
         ax.axhline(0, color="0.3", linewidth=0.8, zorder=1)
         return ax
 
     def __repr__(self) -> str:
         first, second = self._pair
-        times = self._pair._times(None)
+        times = self._pair._times(None, None)
         draws = self._difference(lambda member: member._survival(times, 0.0))
         table = _with_probability(summarise(draws, times, "time", 0.95), draws)
         return f"Survival in {first!r} less {second!r}; means and 95% intervals\n{table.round(3)}"
@@ -225,4 +240,6 @@ class Comparison:
 
 
 def _with_probability(table: pd.DataFrame, draws: np.ndarray) -> pd.DataFrame:
-    return table.assign(probability=pooled(draws > 0).mean(0))
+    return table.assign(
+        probability=pooled((draws > 0) + ((draws == 0) | np.isnan(draws)) / 2).mean(0)
+    )

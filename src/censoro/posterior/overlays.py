@@ -37,7 +37,10 @@ def other_curve(other: Any, times: np.ndarray, start: float) -> tuple[pd.Series,
     import pandas as pd
 
     if isinstance(other, pd.Series):
-        return other.sort_index(), {"drawstyle": "steps-post"}
+        steps = other.sort_index()
+        level = steps[steps.index <= start].iloc[-1:].prod() if start else 1.0
+        later = steps[steps.index > start] / level
+        return pd.concat([pd.Series([1.0], [start]), later]), {"drawstyle": "steps-post"}
     if isinstance(other, Lifetime):
         with jax.enable_x64(True):
             logs = np.asarray(other.log_survival(np.append(start, np.maximum(times, start))))

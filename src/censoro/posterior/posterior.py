@@ -14,9 +14,9 @@ import numpy as np
 from censoro import plots
 from censoro.arguments import (
     check_method,
+    checked_given,
     checked_level,
     checked_probabilities,
-    checked_time,
     checked_times,
 )
 from censoro.data import SurvivalData, coverage
@@ -24,7 +24,7 @@ from censoro.errors import ApproximationWarning, ConvergenceWarning, Extrapolati
 from censoro.lifetimes.curves import HEAVIEST
 from censoro.posterior import bands, containers, convergence, overlays, report
 from censoro.posterior.curves import Curves, StepDraws, gather_curves
-from censoro.posterior.tables import summarise, summarise_open, tabulate
+from censoro.posterior.tables import pooled, summarise, summarise_open, tabulate
 from censoro.priors import DirichletPrior
 from censoro.sampling.kernel import read_run
 
@@ -274,17 +274,13 @@ class Posterior:
     def _asked(self, times: Any, given: float | None) -> tuple[np.ndarray, float]:
         """The checked times and start, with a warning if the data do not speak to them."""
         start = self._start(given)
-        if times is None:
-            times = coverage.typical_times(self.data)
-            later = times[times > start]
-            times = later if len(later) else max(start, coverage.last_time(self.data))
-        times = checked_times(times)
+        times = coverage.later_times(self.data, start) if times is None else checked_times(times)
         if note := coverage.extrapolation(self.data, times, start):
             warn(note, ExtrapolationWarning)
         return times, start
 
     def _start(self, given: float | None) -> float:
-        start = checked_time(given or 0, "given")
+        start = checked_given(given)
         if start > 0 and self._curves.unresolved(start) > MOST_UNRESOLVED:
             raise ValueError(
                 f"The draws do not resolve the curve given T > {start:g}, since nobody is known to "
@@ -310,7 +306,7 @@ class Posterior:
         end = max(coverage.last_time(self.data), start)
         draws = self._curves.first_fall(start, -np.log1p(-probabilities))
         low, high = np.minimum(draws, end), np.where(draws <= end, draws, np.inf)
-        self._asked(np.quantile(low, (1 + checked_level(level)) / 2, axis=(0, 1)), given)
+        self._asked(np.quantile(pooled(low), (1 + checked_level(level)) / 2, axis=0), given)
         return draws, low, high
 
     def _labelled(self, times: np.ndarray, start: float) -> xr.DataArray:

@@ -22,7 +22,7 @@ def tabulate(columns: Any, index: Any, name: str) -> pd.DataFrame:
 
 def pooled(draws: np.ndarray) -> np.ndarray:
     """Draws (chain, draw, quantity) as (draw, quantity)."""
-    return draws.reshape(draws.shape[0] * draws.shape[1], -1)
+    return draws.reshape(draws.shape[0] * draws.shape[1], draws.shape[2])
 
 
 def summarise(draws: np.ndarray, index: Any, name: str, level: float) -> pd.DataFrame:
