@@ -139,7 +139,7 @@ def test_models_that_would_be_sampled_wrongly_are_refused(refused, message):
 
 def test_float32_is_refused_with_the_remedy():
     with jax.enable_x64(False), pytest.raises(cs.ModelError, match="numpyro.enable_x64"):
-        run(model, cs.SurvivalData([1], [2]))
+        run(model, DATA)
 
 
 def test_nuts_is_refused_with_the_remedy():

@@ -29,13 +29,18 @@ class Chain(NamedTuple):
     demand: Array  # () above 1 if a sweep of the last draw lacked slots, by that factor
 
 
-def build_sampler(prior: DirichletPrior, data: SurvivalData, capacity: float) -> Sampler:
-    """The sampler for a prior whose defaults are filled in. Both arguments must be concrete."""
+def require_float64() -> None:
+    """Refuse to go on in float32."""
     if not jax.config.read("jax_enable_x64"):
         raise ModelError(
             "Curves are sampled in float64, because float32 cannot tell neighbouring event times "
             "apart in large data. Call numpyro.enable_x64() at the start of your program."
         )
+
+
+def build_sampler(prior: DirichletPrior, data: SurvivalData, capacity: float) -> Sampler:
+    """The sampler for a prior whose defaults are filled in. Both arguments must be concrete."""
+    require_float64()
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((prior, data))):
         raise ModelError(
             "The prior and the data must be fixed values when sampling starts, since they size the "

@@ -15,7 +15,7 @@ from numpyro.util import identity, is_prng_key
 from censoro.data import SurvivalData
 from censoro.errors import ModelError
 from censoro.priors import DirichletPrior
-from censoro.sampling.chains import Chain, build_sampler, start_chain, step_chain
+from censoro.sampling.chains import Chain, build_sampler, require_float64, start_chain, step_chain
 from censoro.sampling.structure import find_structure
 
 
@@ -76,6 +76,7 @@ class SurvivalGibbs(MCMCKernel):
         self, num_warmup: int, args: tuple[Any, ...], kwargs: dict[str, Any]
     ) -> tuple[int, Callable[[Any], SurvivalGibbsState]]:
         """The slots in a draw, and a function that starts one chain from its key."""
+        require_float64()
         name, prior, data, self._has_deterministic = find_structure(self._model, args, kwargs)
         with jax.ensure_compile_time_eval():
             sampler = build_sampler(prior, data, self._capacity)
