@@ -43,6 +43,10 @@ class Design(NamedTuple):
 right = partial(cs.simulate.right_censored, censoring=stats.uniform(0, 2))
 inspected = partial(cs.simulate.interval_censored, gap=stats.expon(scale=0.4), visits=10)
 late = partial(inspected, entry=stats.uniform(0, 0.6))
+windowed = partial(
+    cs.simulate.doubly_censored, start=stats.uniform(0, 0.6), length=stats.uniform(0, 2)
+)
+partly = partial(inspected, visits=4, exact=0.35)
 
 WEIBULLS = {
     1.0: ((0.2, 0.6, 1.0), (0.15, 1.9)),
@@ -61,4 +65,7 @@ DESIGNS = [
     Design(
         "Interval, truncated", 100, cs.Weibull(1.0, 2.0), late, (0.4, 0.8, 1.2), (0.45, 1.5), 0.2
     ),
+    # On either side of the default prior's change of form.
+    Design("Doubly censored", 100, cs.Weibull(1.0, 1.0), windowed, *WEIBULLS[1.0]),
+    Design("Partly interval", 100, cs.Weibull(1.0, 1.0), partly, *WEIBULLS[1.0]),
 ]

@@ -13,17 +13,22 @@ import numpyro.distributions as dist
 
 from censoro.data import SurvivalData
 from censoro.errors import ModelError
-from censoro.lifetimes import Family, Weibull
+from censoro.lifetimes import Family, LogLogistic, Weibull
 from censoro.lifetimes.parameters import checked, describe, is_prior
 
 # Standard deviations of the default base's log scale and log shape.
 SCALE_SPREAD, SHAPE_SPREAD = 2.0, 1.0
+# Where most events are exact, S at the centre of the data has a uniform prior.
+DIFFUSE_MASS = 2.0
 
 
 @jax.tree_util.register_pytree_node_class
 @dataclasses.dataclass(frozen=True, repr=False)
 class DirichletPrior:
     """A Dirichlet prior on the distribution of the event time, or a mixture of such priors.
+
+    With no arguments at all, and data in which most events are exact, it is a weak fixed prior:
+    a log-logistic base of shape 1, centred on the data, with mass 2. Otherwise the defaults are:
 
     Args:
         base: The prior's mean curve, such as `Weibull(scale=30.0, shape=1.5)`. A parameter given
@@ -106,6 +111,9 @@ class DirichletPrior:
             weights = informative * data.weights
             logs = xp.log(xp.where(informative, ends, 1.0))
             centre = (weights * logs).sum() / xp.maximum(weights.sum(), 1)
+            # Traced data cannot choose a form. They only replay draws, which ignore the base.
+            if mass is None and self.grid is None and xp is np and _mostly_exact(data):
+                return DirichletPrior(LogLogistic(np.exp(centre), 1.0), DIFFUSE_MASS)
             base = Weibull(_log_normal(centre, SCALE_SPREAD), _log_normal(0.0, SHAPE_SPREAD))
         if mass is None:
             mass = xp.sqrt(data.weights.sum())
@@ -130,6 +138,16 @@ class DirichletPrior:
         except NotImplementedError:
             bound = math.inf
         return float(np.fmin(bound, most))
+
+
+def _mostly_exact(data: SurvivalData) -> bool:
+    """Whether exact events outnumber bracketed ones.
+
+    A base is then learnt almost from the exact times alone, which censoring has selected, and would
+    pull the curve towards them.
+    """
+    exact, weights = np.asarray(data._exact), np.asarray(data.weights)
+    return bool(weights[exact].sum() > weights[~exact & np.isfinite(data.right)].sum())
 
 
 def _log_normal(loc: Any, scale: float) -> dist.Distribution:

@@ -54,6 +54,14 @@ def test_vectorized_chains_with_traced_arguments():
     assert_right(run(model, DATA, chain_method="vectorized", **options), CASE)
 
 
+def test_a_default_prior_that_depends_on_traced_data():
+    data = cs.SurvivalData([5.0, 20.0], [5.0, 20.0])
+    draws = run(lambda data: model(data, None), data, num_samples=2000, jit_model_args=True)
+    assert set(draws.get_samples()) == {"curve", "survival"}
+    expected = (2 / (1 + TIMES / 10) + (TIMES < 5) + (TIMES < 20)) / 4
+    assert_mean(draws.get_samples(True)["survival"], expected, within=0.03)
+
+
 def test_parallel_chains():
     script = (
         "import numpyro; numpyro.set_host_device_count(2); numpyro.enable_x64()\n"

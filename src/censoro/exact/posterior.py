@@ -101,7 +101,11 @@ class ExactPosterior(Posterior):
 
 
 def exact_posterior(
-    data: SurvivalData, prior: DirichletPrior, *, num_samples: int = 10_000, seed: int | None = 0
+    data: SurvivalData,
+    prior: DirichletPrior | None = None,
+    *,
+    num_samples: int = 10_000,
+    seed: int | None = 0,
 ) -> ExactPosterior:
     """The posterior under a Dirichlet process, without Markov chains.
 
@@ -111,7 +115,7 @@ def exact_posterior(
 
     Args:
         data: The censored and truncated rows.
-        prior: One with no grid.
+        prior: One with no grid. The default is that of `fit`.
         num_samples: Independent draws of the curve, for limits and for other summaries.
         seed: Of those draws.
 

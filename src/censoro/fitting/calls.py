@@ -44,7 +44,7 @@ def fit(  # type: ignore[misc]
 
     Args:
         data: The censored and truncated rows.
-        prior: The default is a Weibull base with weak priors on its parameters, and mass sqrt(n).
+        prior: The default is `DirichletPrior()`, which is weak and has no unit of time.
         by: A column with each row's group. Each group is then fitted on its own, and the result
             is their `Groups`.
         seed: A whole number below 2**63. Without one, one is drawn and kept as `posterior.seed`.

@@ -194,7 +194,8 @@ class Comparison:
                 "prior. Compare a lower quantile, or restricted means.",
                 ExtrapolationWarning,
             )
-        return _with_probability(summarise_open(draws, low, high, p, "quantile", level), draws)
+        table = summarise_open(a_low - b_low, low, high, p, "quantile", level)
+        return _with_probability(table, draws)
 
     def plot(
         self,

@@ -125,10 +125,11 @@ class Posterior:
         """The first time t with P(T <= t) >= p, for each probability; by default, the median.
 
         The estimate is the posterior median, or NaN if that is beyond the data. An upper limit
-        beyond the data is inf, and a lower one is their end.
+        beyond the data is inf, and a lower one is their end. The sd counts later draws at that end.
         """
         p = checked_probabilities(probabilities)
-        return summarise_open(*self._quantiles(p, level, given), p, "quantile", level)
+        _, low, high = self._quantiles(p, level, given)
+        return summarise_open(low, low, high, p, "quantile", level)
 
     def restricted_mean(
         self, times: Any, level: float = 0.95, given: float | None = None

@@ -16,7 +16,7 @@ from censoro.data import SurvivalData
 from censoro.errors import ModelError
 from censoro.priors import DirichletPrior
 from censoro.sampling.chains import Chain, build_sampler, require_float64, start_chain, step_chain
-from censoro.sampling.structure import find_structure
+from censoro.sampling.structure import find_structure, placeholder
 
 
 class SurvivalGibbsState(NamedTuple):
@@ -102,8 +102,10 @@ class SurvivalGibbs(MCMCKernel):
             return identity
 
         def replay(z: dict[str, Array]) -> dict[str, Array]:
-            model = handlers.trace(handlers.substitute(self._model, z))
-            sites = model.get_trace(*model_args, **(model_kwargs or {}))
+            model = handlers.substitute(
+                handlers.substitute(self._model, z), substitute_fn=placeholder
+            )
+            sites = handlers.trace(model).get_trace(*model_args, **(model_kwargs or {}))
             return z | {k: s["value"] for k, s in sites.items() if s["type"] == "deterministic"}
 
         return replay

@@ -30,7 +30,7 @@ def _unwrapped(site: dict[str, Any]) -> Any:
     return law
 
 
-def _placeholder(site: dict[str, Any]) -> Any:
+def placeholder(site: dict[str, Any]) -> Any:
     """A value for a latent site that costs no sampling."""
     if site["type"] != "sample" or site["value"] is not None:
         return None
@@ -44,7 +44,7 @@ def find_structure(
 ) -> Structure:
     """Trace the model once and check it."""
     with jax.ensure_compile_time_eval():
-        trace = handlers.trace(handlers.substitute(model, substitute_fn=_placeholder))
+        trace = handlers.trace(handlers.substitute(model, substitute_fn=placeholder))
         sites = trace.get_trace(*args, **kwargs)
     sampled = {name: site for name, site in sites.items() if site["type"] == "sample"}
 
