@@ -50,13 +50,13 @@ def true_values(design):
     return truth | dict.fromkeys(("rank", "sup-t"), survival(np.linspace(*design.span, 100)))
 
 
-def study(number, prior, replications):
+def study(number, prior, replications, chains=1):
     design, results = DESIGNS[number], []
-    truth = true_values(design)
+    truth, options = true_values(design), CHAINS | {"num_chains": chains}
     for first in range(0, replications, BATCH):
         seeds = [[number, i] for i in range(first, min(first + BATCH, replications))]
         datasets = [design.scheme(design.truth, design.n, seed=seed) for seed in seeds]
-        posteriors = cs.fit_batch(datasets, PRIORS[prior], seed=1000 * first + number, **CHAINS)
+        posteriors = cs.fit_batch(datasets, PRIORS[prior], seed=1000 * first + number, **options)
         results += [assess(posterior, design, truth) for posterior in posteriors]
     row = {"design": number, "prior": prior, "replications": replications}
     for kind in truth:
@@ -78,6 +78,7 @@ def main():
     parser.add_argument("--prior", choices=PRIORS, nargs="+", default=list(PRIORS))
     parser.add_argument("--design", type=int, nargs="+", default=range(len(DESIGNS)))
     parser.add_argument("--replications", type=int, default=1000)
+    parser.add_argument("--chains", type=int, default=1)
     parser.add_argument("--table", type=Path)
     options = parser.parse_args()
     if options.table:
@@ -87,7 +88,9 @@ def main():
     warnings.simplefilter("ignore", cs.ExtrapolationWarning)
     for prior in options.prior:
         for number in options.design:
-            print(json.dumps(study(number, prior, options.replications)), flush=True)
+            print(
+                json.dumps(study(number, prior, options.replications, options.chains)), flush=True
+            )
 
 
 if __name__ == "__main__":

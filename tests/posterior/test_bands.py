@@ -7,11 +7,11 @@ import censoro as cs
 from censoro.posterior.bands import rank_band, sup_t_band
 
 TIMES = np.arange(0.0, 31)
-DATA = cs.SurvivalData([30], [30])
+DATA = cs.SurvivalData([29], [30])
 
 
-def skewed(seed, draws):
-    return posterior_with(np.random.default_rng(seed).gamma(0.5, 0.3, (1, draws, 30)), DATA)
+def skewed(seed, draws, data=DATA):
+    return posterior_with(np.random.default_rng(seed).gamma(0.5, 0.3, (1, draws, 30)), data)
 
 
 @pytest.mark.parametrize("method", ["rank", "sup-t"])
@@ -32,6 +32,15 @@ def test_a_band_contains_the_pointwise_intervals(method, times):
     band, points = posterior.band(times, method=method), posterior.survival(times)
     assert band[["estimate", "sd"]].equals(points[["estimate", "sd"]])
     assert ((band["lower"] <= points["lower"]) & (points["upper"] <= band["upper"])).all()
+
+
+def test_exact_events_widen_the_rank_band_by_half_a_step():
+    # Three of the four events are exact, and at time 9 three subjects are at risk.
+    data, times = cs.SurvivalData([5, 20, 30, 29], [5, 20, 30, 30]), [0, 9]
+    plain, widened = (skewed(0, 2000, rows).band(times) for rows in (DATA, data))
+    assert widened.loc[0].tolist() == [1, 0, 1, 1]
+    kept = 1 - 3 / 4 / (3 + 1) / 2
+    np.testing.assert_allclose(widened.loc[9], plain.loc[9] * [1, 1, kept, 1 / kept])
 
 
 def test_only_the_rank_band_stays_within_0_and_1():

@@ -28,7 +28,7 @@ def test_quantile_limits_are_where_the_limits_of_survival_cross():
 
 def test_quantiles_given_survival():
     times = 2 + (SURVIVAL[:, 1:] / SURVIVAL[:, :1] > 0.7).sum(1)
-    assert POSTERIOR.quantile(0.3, given=1)["sd"][0.3] == pytest.approx(times.std())
+    assert POSTERIOR.quantile(0.3, given=1)["sd"][0.3] == pytest.approx(np.minimum(times, 4).std())
 
 
 def test_quantiles_beyond_the_data_are_open_ended():

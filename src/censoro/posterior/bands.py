@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from censoro.arguments import check_method
+from censoro.data import SurvivalData
 from censoro.errors import ConvergenceWarning, warn
 from censoro.posterior.tables import pooled, summarise
 
@@ -62,3 +63,15 @@ def summarise_band(
             ConvergenceWarning,
         )
     return table.assign(lower=np.fmin(table["lower"], lower), upper=np.fmax(table["upper"], upper))
+
+
+def allow_for_steps(band: pd.DataFrame, data: SurvivalData) -> pd.DataFrame:
+    """Widen a band on S by half of one subject's step, in so far as events are exact.
+
+    Draws step at the exact times and a smooth curve does not. That half step hardly matters at one
+    time, but over all times it lowers the coverage of a 95% band to about 0.91.
+    """
+    exact, events = (data.weights[rows].sum() for rows in (data._exact, np.isfinite(data.right)))
+    step = exact / max(events, 1) / (data.at_risk(band.index).to_numpy() + 1)
+    kept = 1 - step / 2 * (band["lower"] < band["upper"])
+    return band.assign(lower=band["lower"] * kept, upper=np.minimum(band["upper"] / kept, 1.0))

@@ -113,11 +113,11 @@ class Posterior:
     ) -> pd.DataFrame:
         """As `survival`, but with limits that hold S at all the times at once.
 
-        The "rank" band is made of order statistics, and stays within [0, 1]. The "sup-t" band is a
-        multiple of the sd either side of the mean, and may not.
+        The "rank" band is made of order statistics, widened by half a step where events are exact,
+        and stays within [0, 1]. The "sup-t" band is a multiple of the sd either side of the mean.
         """
         times, start = self._asked(times, given)
-        return bands.summarise_band(self._survival(times, start), times, level, method)
+        return self._band(self._survival(times, start), times, level, method)
 
     def quantile(
         self, probabilities: Any = 0.5, level: float = 0.95, given: float | None = None
@@ -186,7 +186,7 @@ class Posterior:
         if prior or others:
             style.setdefault("label", "Posterior")
         table = summarise(draws, times, "time", level)
-        limits = bands.summarise_band(draws, times, level, "rank") if band else None
+        limits = self._band(draws, times, level, "rank") if band else None
         ax = plots.draw_curve(table, limits, level, plots.survival_name(start), ax, **style)
         ax.set_ylim(-0.02, 1.02)
         if prior:
@@ -295,6 +295,12 @@ class Posterior:
 
     def _survival(self, times: np.ndarray, start: float) -> np.ndarray:
         return np.exp(-self._hazard(times, start))
+
+    def _band(
+        self, draws: np.ndarray, times: np.ndarray, level: float, method: bands.Method
+    ) -> pd.DataFrame:
+        band = bands.summarise_band(draws, times, level, method)
+        return bands.allow_for_steps(band, self.data) if method == "rank" else band
 
     def _areas(self, times: np.ndarray, start: float) -> np.ndarray:
         return np.minimum(times, start) + self._curves.area(start, np.maximum(times, start))
