@@ -38,3 +38,17 @@ def assert_uniform(ranks):
     spread = ((ranks - 1 / 2) ** 2 - 1 / 12).mean(0) * np.sqrt(180) * root
     assert np.abs([centre, spread]).max() < 4, (centre.round(1), spread.round(1))
     assert stats.kstest(ranks, "uniform").pvalue.min() > 1e-4
+
+
+def weighted(values, likelihood):
+    """A self-normalised importance sampling mean, and its standard error."""
+    weight = likelihood / likelihood.sum()
+    mean = weight @ values
+    return mean, np.sqrt(weight**2 @ (values - mean) ** 2)
+
+
+def rank_among(rng, draws, truth):
+    """The truth's rank in (0, 1) among draws (draw, quantity), with ties broken at random."""
+    # The samplers leave out specks of mass, so values that close count as ties.
+    below, tied = (draws - truth < -1e-4).sum(0), (np.abs(draws - truth) <= 1e-4).sum(0)
+    return (below + rng.random(len(truth)) * (tied + 1)) / (len(draws) + 1)

@@ -10,7 +10,7 @@ from monte_carlo import assert_mean, assert_moments
 from scipy import stats
 
 import censoro as cs
-from censoro.fitting import jobs
+from censoro.fitting import calls, jobs
 
 FIXED = cs.DirichletPrior(cs.Exponential(0.3), mass=8.0)
 quiet = pytest.mark.filterwarnings("ignore::censoro.ExtrapolationWarning")
@@ -187,7 +187,7 @@ class TestConvergence:
 
     def test_chains_go_on_until_they_converge(self, monkeypatch):
         monkeypatch.setattr(jobs, "NUM_SAMPLES", 250)
-        monkeypatch.setattr(jobs, "USUAL_SWEEPS", 1)
+        monkeypatch.setattr(calls, "USUAL_SWEEPS", 1)
         data = bundled("cosmesis")
         with pytest.warns(cs.ConvergenceWarning):
             cs.fit(data, seed=0, sweeps=1)
@@ -241,6 +241,8 @@ def test_the_progress_bar_counts_every_draw(capsys):
     [
         ({"data": [1, 2]}, "must be a SurvivalData"),
         ({"prior": cs.Exponential(1.0)}, r"cs.DirichletPrior\(family\)"),
+        ({"prior": cs.DirichletPrior(cs.Exponential([1.0, 2.0]))}, "rate must be one number"),
+        ({"prior": cs.DirichletPrior(dist.Exponential(1.0))}, "CDF cannot resolve"),
         ({"seed": -1}, "seed must be a whole number"),
         ({"seed": 2**63}, "seed must be below"),
         ({"num_samples": 0}, "num_samples"),

@@ -8,8 +8,11 @@ import censoro as cs
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"base": dist.Exponential(1.0)}, "one of censoro's families"),
-        ({"base": cs.Exponential([1.0, 2.0])}, "rate must be one number"),
+        ({"base": 1.0}, "one of censoro's families"),
+        ({"base": dist.Normal()}, "one positive time"),
+        ({"base": dist.Poisson(1.0)}, "continuous"),
+        ({"base": dist.FoldedDistribution(dist.Normal())}, "needs a CDF"),
+        ({"base": dist.Exponential(np.ones(2))}, "one value for each parameter"),
         ({"mass": 0.0}, "positive and finite"),
         ({"mass": np.inf}, "positive and finite"),
         ({"mass": dist.Normal(5.0, 1.0)}, "allows negative values"),

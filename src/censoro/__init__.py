@@ -15,6 +15,8 @@ from censoro.errors import (
 from censoro.exact import ExactPosterior, exact_posterior
 from censoro.fitting import fit, fit_batch
 from censoro.lifetimes import (
+    AcceleratedFailureTime,
+    CureFraction,
     Exponential,
     Gamma,
     GompertzMakeham,
@@ -22,10 +24,12 @@ from censoro.lifetimes import (
     LogLogistic,
     LogNormal,
     Lomax,
+    ProportionalHazards,
+    ProportionalOdds,
     Weibull,
     log_likelihood,
 )
-from censoro.posterior import Comparison, Groups, Posterior
+from censoro.posterior import Comparison, Groups, Posterior, predictive_check, to_arviz
 from censoro.priors import DirichletPrior
 from censoro.sampling.kernel import SurvivalGibbs
 from censoro.sampling.sites import observe, sample_curve
@@ -34,9 +38,11 @@ from censoro.storage import load
 __version__ = _version("censoro")
 
 __all__ = [
+    "AcceleratedFailureTime",
     "ApproximationWarning",
     "Comparison",
     "ConvergenceWarning",
+    "CureFraction",
     "DataError",
     "DirichletPrior",
     "ExactPosterior",
@@ -52,6 +58,8 @@ __all__ = [
     "Lomax",
     "ModelError",
     "Posterior",
+    "ProportionalHazards",
+    "ProportionalOdds",
     "SurvivalData",
     "SurvivalGibbs",
     "Weibull",
@@ -62,6 +70,8 @@ __all__ = [
     "load",
     "log_likelihood",
     "observe",
+    "predictive_check",
     "sample_curve",
     "simulate",
+    "to_arviz",
 ]

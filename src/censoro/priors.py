@@ -10,10 +10,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
+from numpyro.distributions import constraints
 
 from censoro.data import SurvivalData
+from censoro.data.coverage import last_time
 from censoro.errors import ModelError
-from censoro.lifetimes import Family, LogLogistic, Weibull
+from censoro.lifetimes import LogLogistic, Weibull
+from censoro.lifetimes.cdf import CdfLifetime, as_lifetime
+from censoro.lifetimes.curves import Base
 from censoro.lifetimes.parameters import checked, describe, is_prior
 
 # Standard deviations of the default base's log scale and log shape.
@@ -31,9 +35,10 @@ class DirichletPrior:
     a log-logistic base of shape 1, centred on the data, with mass 2. Otherwise the defaults are:
 
     Args:
-        base: The prior's mean curve, such as `Weibull(scale=30.0, shape=1.5)`. A parameter given
-            as a NumPyro distribution is learnt from the data. The default is a Weibull with
-            log scale ~ Normal(mean log of the data's finite ends, 2), log shape ~ Normal(0, 1).
+        base: The prior's mean curve: a family such as `Weibull(scale=30.0, shape=1.5)`, or a
+            NumPyro distribution with a CDF. A family's parameter given as a NumPyro distribution is
+            learnt from the data. The default is a Weibull with log shape ~ Normal(0, 1) and
+            log scale ~ Normal(mean log of the data's finite ends, 2).
         mass: How many subjects the base is worth: a positive number or a NumPyro distribution.
             The default is the square root of the number of subjects.
         grid: None for the exact process, whose draws are step functions. Otherwise the cells of a
@@ -46,20 +51,21 @@ class DirichletPrior:
     grid: Any = None
 
     def __post_init__(self) -> None:
-        if self.base is not None and not isinstance(self.base, Family):
+        if is_prior(self.base):
+            object.__setattr__(self, "base", as_lifetime(self.base, "The base"))
+            if self.base.distribution.batch_shape:
+                raise ModelError(
+                    "A NumPyro distribution as the base must have one value for each parameter. "
+                    "For a base that varies within a plate, use one of censoro's families."
+                )
+        if self.base is not None and not isinstance(self.base, Base):
             raise ModelError(
-                "The base must be one of censoro's families, such as "
-                f"cs.Weibull(scale=30.0, shape=1.5), not {self.base!r}."
+                "The base must be one of censoro's families, such as cs.Weibull(scale=30.0, "
+                f"shape=1.5), or a NumPyro distribution with a CDF, not {self.base!r}."
             )
         if self.mass is not None:
-            checked("The mass", self.mass, dist.constraints.positive)
+            object.__setattr__(self, "mass", checked("The mass", self.mass, constraints.positive))
         for name, value in self._values.items():
-            shape = value.shape() if is_prior(value) else np.shape(value)
-            if shape != ():
-                raise ModelError(
-                    f"The prior's {name} must be one number, or a prior on one, "
-                    f"but has shape {shape}."
-                )
             if isinstance(value, dist.ImproperUniform):
                 raise ModelError(
                     f"The prior on {name} is improper, and so may the posterior be. "
@@ -93,10 +99,15 @@ class DirichletPrior:
         return {name: value for name, value in self._values.items() if is_prior(value)}
 
     @property
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape of each parameter. Curves in a plate may each have their own value."""
+        return {k: v.shape() if is_prior(v) else np.shape(v) for k, v in self._values.items()}
+
+    @property
     def _random_base(self) -> bool:
         return any(name != "mass" for name in self._hyperpriors)
 
-    def _given(self, values: Mapping[str, Any]) -> tuple[Family, Any]:
+    def _given(self, values: Mapping[str, Any]) -> tuple[Base, Any]:
         """The base and the mass, with `values` in place of the hyperpriors."""
         parameters = {name: value for name, value in values.items() if name != "mass"}
         return dataclasses.replace(self.base, **parameters), values.get("mass", self.mass)
@@ -111,13 +122,32 @@ class DirichletPrior:
             weights = informative * data.weights
             logs = xp.log(xp.where(informative, ends, 1.0))
             centre = (weights * logs).sum() / xp.maximum(weights.sum(), 1)
-            # Traced data cannot choose a form. They only replay draws, which ignore the base.
+            # Traced data cannot choose a form. The kernel keeps the one that it started with.
             if mass is None and self.grid is None and xp is np and _mostly_exact(data):
                 return DirichletPrior(LogLogistic(np.exp(centre), 1.0), DIFFUSE_MASS)
             base = Weibull(_log_normal(centre, SCALE_SPREAD), _log_normal(0.0, SHAPE_SPREAD))
         if mass is None:
             mass = xp.sqrt(data.weights.sum())
         return DirichletPrior(base, mass, self.grid)
+
+    def _for_one_curve(self, data: SurvivalData) -> "DirichletPrior":
+        """This prior in NumPy's float64, once checked against the data. Both must be concrete."""
+        for name, shape in self._shapes.items():
+            if shape != ():
+                raise ModelError(
+                    f"The prior's {name} must be one number, or a prior on one, but has shape "
+                    f"{shape}. Only curves in a plate of your own model can have a value each."
+                )
+        # Parameters of any number type share the code compiled for float64.
+        prior = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), self)
+        prior._check_reach(data)
+        return prior
+
+    def _check_reach(self, data: SurvivalData) -> None:
+        """Refuse a fixed base that cannot resolve the times in play."""
+        if isinstance(self.base, CdfLifetime):
+            edges = self.grid if isinstance(self.grid, tuple) else ()
+            self.base._check_reach(max([last_time(data), *edges]))
 
     def _edges(self, data: SurvivalData) -> np.ndarray:
         """The edges of the grid, from 0 to infinity."""
@@ -132,9 +162,9 @@ class DirichletPrior:
     def _largest_mass(self, most: float) -> float:
         """The mass, or a value up to `most` that a random one will seldom exceed."""
         if not is_prior(self.mass):
-            return float(self.mass)
+            return float(np.max(np.asarray(self.mass)))
         try:
-            bound = float(self.mass.mean + 6 * self.mass.variance**0.5)
+            bound = float(np.max(np.asarray(self.mass.mean + 6 * self.mass.variance**0.5)))
         except NotImplementedError:
             bound = math.inf
         return float(np.fmin(bound, most))

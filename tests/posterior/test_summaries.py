@@ -1,11 +1,15 @@
 """Quantiles, restricted means and cumulative hazards."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from made_up import grid_posterior, posterior_with, random_jumps
+from plain_wrappers import cured, odds
 from scipy import integrate
 
 import censoro as cs
+from censoro.lifetimes.wrappers import emptied
 
 JUMPS = random_jumps()
 POSTERIOR = posterior_with(JUMPS)
@@ -107,3 +111,19 @@ class TestOnAGrid:
     def test_betas_are_refused(self):
         with pytest.raises(ValueError, match="Under a grid"):
             self.posterior.survival(1, method="beta")
+
+
+def test_wrapped_step_curves_have_the_wrappers_summaries():
+    plain = posterior_with(random_jumps())
+    effect, fraction = np.random.default_rng(0).uniform(0.1, 0.7, (2, 4, 500))
+    layers = emptied(cs.ProportionalOdds, effect), emptied(cs.CureFraction, fraction)
+    wrapped = dataclasses.replace(plain, _curves=dataclasses.replace(plain._curves, layers=layers))
+    expected = cured(odds(plain.draws([0, 1, 2, 3]), effect[..., None]), fraction[..., None])
+    np.testing.assert_allclose(wrapped.draws([0, 1, 2, 3]), expected)
+    np.testing.assert_allclose(
+        wrapped.draws(3, given=1)[..., 0], expected[..., 3] / expected[..., 1]
+    )
+    area = wrapped.restricted_mean(4)["estimate"].item()
+    assert area == pytest.approx(expected.sum("time").mean().item())
+    medians = wrapped._curves.first_fall(0.0, np.log([2.0]))[..., 0]
+    np.testing.assert_array_equal(np.isinf(medians), fraction > 0.5)

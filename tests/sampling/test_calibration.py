@@ -7,7 +7,7 @@ uniform. One ranked quantity mixes the curve with a parameter, to test their joi
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from monte_carlo import assert_uniform
+from monte_carlo import assert_uniform, rank_among
 
 import censoro as cs
 
@@ -80,8 +80,6 @@ def test_a_mixture_prior_is_calibrated_under_truncation(grid, mass):
     with pytest.warns(cs.ConvergenceWarning):
         posteriors = cs.fit_batch(datasets, prior, seed=0, **options)
     for truth, posterior in zip(truths, posteriors, strict=True):
-        gap = quantities(posterior._survival(TIMES, 0.0), **posterior._parameters)[0] - truth
-        # The sampler leaves out specks of mass, so values that close count as ties.
-        below, tied = (gap < -1e-4).sum(0), (np.abs(gap) <= 1e-4).sum(0)
-        ranks.append((below + rng.random(6) * (tied + 1)) / (DRAWS + 1))
+        draws = quantities(posterior._survival(TIMES, 0.0), **posterior._parameters)[0]
+        ranks.append(rank_among(rng, draws, truth))
     assert_uniform(np.array(ranks))

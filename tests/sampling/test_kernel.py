@@ -1,8 +1,6 @@
 """`SurvivalGibbs` under the user's own `MCMC`."""
 
-import subprocess
-import sys
-from pathlib import Path
+import pickle
 
 import jax
 import numpy as np
@@ -12,6 +10,7 @@ import pytest
 from known_posteriors import CASES
 from monte_carlo import assert_mean
 from numpyro import handlers
+from numpyro.contrib.control_flow import scan
 from numpyro.infer import MCMC, NUTS, Predictive
 
 import censoro as cs
@@ -62,16 +61,6 @@ def test_a_default_prior_that_depends_on_traced_data():
     assert_mean(draws.get_samples(True)["survival"], expected, within=0.03)
 
 
-def test_parallel_chains():
-    script = (
-        "import numpyro; numpyro.set_host_device_count(2); numpyro.enable_x64()\n"
-        "import sys; sys.path += ['.', 'sampling']; from test_kernel import *\n"
-        "assert_right(run(model, DATA, num_samples=1500, num_chains=2), CASE)"
-    )
-    command = [sys.executable, "-W", "error::UserWarning", "-c", script]
-    subprocess.run(command, cwd=Path(__file__).parents[1], check=True)
-
-
 def test_a_run_resumes_where_it_stopped():
     whole = run(model, CONJUGATE, num_samples=40).get_samples()["survival"]
     mcmc = run(model, CONJUGATE)
@@ -114,35 +103,130 @@ def test_a_parametric_model_needs_no_special_kernel():
     assert density == pytest.approx(3 * np.log(0.5) - 0.5 * (1 + 2 * 2 + 3 * 5))
 
 
-def with_other_site():
-    numpyro.sample("effect", dist.Normal())
-    model(DATA)
+def test_several_curves_and_statements_beside_other_sites():
+    def composed(first, second, exact):
+        one = cs.sample_curve("one", cs.DirichletPrior(dist.Exponential(0.3), CASE.mass), first)
+        cs.observe("first", one, first)
+        cs.observe("second", one, second)
+        # A linked curve with a default prior, which cannot choose its form from traced data.
+        cs.observe("third", cs.ProportionalHazards(cs.sample_curve("two", None, exact), 0.0), exact)
+
+        def walk(level, y):
+            level = numpyro.sample("level", dist.Normal(level))
+            return level, numpyro.sample("y", dist.Normal(level), obs=y)
+
+        scan(walk, 0.0, np.array([1.0, 3.0]))
+
+    exact, times = cs.SurvivalData([5.0, 20.0], [5.0, 20.0]), np.array([1.0, 3.5, 4.5, 6.0])
+    first = cs.SurvivalData.from_events([3, 5, 8], [1, 0, 1])
+    second = cs.SurvivalData.from_events([4, 5], [1, 1], entry=[2, 0])
+    both = cs.SurvivalData.from_events([3, 5, 8, 4, 5], [1, 0, 1, 1, 1], entry=[0, 0, 0, 2, 0])
+    mcmc = run(
+        composed, first, second, exact, num_warmup=200, num_samples=5000, jit_model_args=True
+    )
+
+    curves = cs.Groups.from_mcmc(mcmc)
+    assert (list(curves), curves["one"].data) == (["one", "two"], both)
+    expected = cs.exact_posterior(both, CASE.prior, num_samples=400).survival(times)["estimate"]
+    assert_mean(curves["one"].draws(times), expected.to_numpy(), within=0.015)
+    assert_mean(
+        curves["two"].draws(times), (2 / (1 + times / 10) + (times < 5) + 1) / 4, within=0.02
+    )
+    assert_mean(mcmc.get_samples(True)["level"], [1.0, 2.0], within=0.1)
+    with pytest.warns(cs.ApproximationWarning, match="left out.*finite grid"):
+        assert list(cs.to_arviz(mcmc)["log_likelihood"].data_vars) == ["y"]
+
+    # The state holds NUTS's tuning too, and a new key gives new draws of every site.
+    before = mcmc.get_samples()
+    mcmc.post_warmup_state = pickle.loads(pickle.dumps(mcmc.last_state))
+    kernel, state = mcmc.sampler, mcmc.post_warmup_state
+    step = jax.jit(
+        lambda key: kernel.sample(state._replace(rng_key=key), (first, second, exact), {}).z
+    )
+    again, other = step(jax.random.key(1)), step(jax.random.key(2))
+    assert all((again[name] != other[name]).any() for name in before)
 
 
-def with_two_curves():
-    cs.sample_curve("other", None, DATA)
-    model(DATA)
+def test_a_start_that_makes_the_data_impossible_cannot_pass_for_right():
+    def hopeless():
+        numpyro.factor("never", normal() - np.inf)
+
+    with pytest.raises(cs.ModelError, match="gave the data no chance"):
+        cs.to_arviz(run(hopeless))
 
 
-def observing_another_lifetime():
-    cs.sample_curve("curve", None, DATA)
-    cs.observe("onset", cs.Exponential(1.0), DATA)
+def with_curve(use, prior=CASE.prior):
+    return lambda: use(cs.sample_curve("curve", prior, DATA))
+
+
+def observing(wrap):
+    return with_curve(lambda curve: cs.observe("onset", wrap(curve), DATA))
+
+
+class OwnWrapper(cs.ProportionalHazards):
+    pass
+
+
+def in_a_plate(index):
+    def plated():
+        with numpyro.plate("group", 3):
+            curves = cs.sample_curve("curve", CASE.prior, DATA)
+        cs.observe("onset", index(curves), DATA)
+
+    return plated
+
+
+def subsampled():
+    with numpyro.plate("rows", 10, subsample_size=5):
+        numpyro.sample("x", dist.Normal())
+
+
+def normal():
+    return numpyro.sample("x", dist.Normal())
+
+
+def nested(curve):
+    cs.sample_curve("other", cs.DirichletPrior(CASE.prior.base, 1 + curve.survival(1.0)), DATA)
 
 
 @pytest.mark.parametrize(
     ("refused", "message"),
     [
-        (with_other_site, "effect"),
-        (with_two_curves, "exactly one cs.sample_curve"),
-        (observing_another_lifetime, "must observe the curve"),
+        (with_curve(lambda c: numpyro.factor("f", c.survival(1.0))), "'f' depends on the curve"),
+        (with_curve(nested), "'other' depends on the curve 'curve'"),
+        (observing(lambda c: OwnWrapper(c, 0.0)), "'onset' depends on the curve"),
+        (observing(lambda c: cs.CureFraction(c, c.survival(9.0))), "'onset' depends on the curve"),
+        (observing(lambda c: cs.AcceleratedFailureTime(c, normal())), "finite grid"),
+        (observing(lambda c: cs.ProportionalOdds(c, np.ones((10, 1)))), r"shape \(10, 1\)"),
+        (in_a_plate(lambda curves: curves), r"shape \(3,\).*curves\[group\]"),
+        (in_a_plate(lambda curves: curves[(normal() > 0) * 1]), "curves by the site 'x'"),
+        (with_curve(lambda _: numpyro.sample("k", dist.Bernoulli(0.5))), "'k' is discrete"),
+        (subsampled, "'rows' subsamples"),
+        (lambda: None, "nothing to sample"),
         (handlers.scale(lambda: model(DATA), scale=2.0), "scaled, masked"),
         (handlers.mask(lambda: model(DATA), mask=False), "scaled, masked"),
-        (handlers.condition(lambda: model(DATA, None), {"curve_scale": 1.0}), "curve_scale"),
+        (handlers.condition(lambda: model(DATA), {"curve": np.ones((2, 2))}), "conditioned"),
+        (handlers.substitute(lambda: model(DATA), {"curve": np.ones((2, 2))}), "given a value"),
     ],
 )
 def test_models_that_would_be_sampled_wrongly_are_refused(refused, message):
     with pytest.raises(cs.ModelError, match=message):
         run(refused)
+
+
+@pytest.mark.parametrize("handler", [handlers.condition, handlers.do])
+def test_a_hyperparameter_that_is_fixed_from_outside_is_not_learnt(handler):
+    fixed = handler(lambda: model(DATA, MIXTURE.prior), {"curve_rate": 0.3})
+    state = cs.SurvivalGibbs(fixed).init(jax.random.key(0), 10)
+    assert not state.chains
+    assert state.joint.curves["curve"].layout.prior.base.rate == 0.3
+
+
+def test_only_ordinary_sites_take_starting_values():
+    kernel = cs.SurvivalGibbs(observing(lambda curve: cs.ProportionalHazards(curve, normal())))
+    assert kernel.init(jax.random.key(0), 10, {"x": 2.5}).joint.position == 2.5
+    with pytest.raises(cs.ModelError, match=r"may hold only \['x'\]"):
+        kernel.init(jax.random.key(0), 10, {"curve": 1.0})
 
 
 def test_float32_is_refused_with_the_remedy():

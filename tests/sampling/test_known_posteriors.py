@@ -6,7 +6,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pytest
 from known_posteriors import CASES
-from monte_carlo import assert_mean, assert_moments
+from monte_carlo import assert_mean, assert_moments, weighted
 from scipy import special, stats
 
 import censoro as cs
@@ -51,13 +51,6 @@ def importance_sample(data, edges, rate, mass, times):
             seen = probability(max(left, entry), right)
         likelihood *= np.divide(seen, probability(entry, np.inf), out=0 * seen, where=seen > 0)
     return np.stack([probability(t, np.inf) for t in times], axis=1), likelihood
-
-
-def weighted(values, likelihood):
-    """A self-normalised importance sampling mean, and its standard error."""
-    weight = likelihood / likelihood.sum()
-    mean = weight @ values
-    return mean, np.sqrt(weight**2 @ (values - mean) ** 2)
 
 
 def assert_matches_importance_sampling(data, edges, grid, mass_shape, mass_rate):

@@ -11,7 +11,13 @@ from censoro.errors import DataError
 
 
 def split_rows(data: SurvivalData, by: Any) -> dict[Hashable, SurvivalData]:
-    """Each group's rows, in the order of the labels; a pandas categorical keeps its own order."""
+    """Each group's rows, by label."""
+    labels, codes = code_rows(data, by)
+    return {label: data._rows(codes == code) for code, label in enumerate(labels)}
+
+
+def code_rows(data: SurvivalData, by: Any, name: str = "by") -> tuple[list[Hashable], np.ndarray]:
+    """The labels in order, and each row's place among them. A categorical keeps its own order."""
     import pandas as pd
 
     # pandas keeps dates and tuples whole, where NumPy would turn them into numbers and rows.
@@ -20,14 +26,13 @@ def split_rows(data: SurvivalData, by: Any) -> dict[Hashable, SurvivalData]:
     if labels.shape != (len(data),):
         given = f"shape {labels.shape}" if labels.ndim else repr(by)
         raise DataError(
-            f"by must be a column with one label for each of the {len(data):,} rows, such as "
+            f"{name} must be a column with one label for each of the {len(data):,} rows, such as "
             f"table['treatment'], not {given}."
         )
     remedy = "Give each a label, such as 'unknown', or leave those rows out of the data."
-    refuse_rows(pd.isna(labels), "has no group", "have no group", {"by": labels}, remedy)
+    refuse_rows(pd.isna(labels), "has no group", "have no group", {name: labels}, remedy)
     ordered = isinstance(getattr(by, "dtype", None), pd.CategoricalDtype)
     column = pd.Categorical(by if ordered else labels).remove_unused_categories()
-    groups = {}
     for code, label in enumerate(column.categories.tolist()):
         rows = column.codes == code
         if not data.weights[rows].any():
@@ -35,5 +40,4 @@ def split_rows(data: SurvivalData, by: Any) -> dict[Hashable, SurvivalData]:
                 f"Group {label!r} has no subjects: its rows, from row {rows.argmax()}, all have "
                 "weight 0. Leave them out of the data."
             )
-        groups[label] = data._rows(rows)
-    return groups
+    return column.categories.tolist(), np.asarray(column.codes, np.int64)

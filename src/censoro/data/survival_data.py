@@ -210,8 +210,20 @@ class SurvivalData:
     def _assign(self, closed: str, leaves: Iterable[Any]) -> None:
         vars(self).update(zip(_LEAVES, leaves, strict=True), closed=closed)
 
+    def _on_host(self) -> Self:
+        return jax.tree.map(np.asarray, self)
+
     def _rows(self, chosen: np.ndarray) -> Self:
         return _restore(type(self), self.closed, (leaf[chosen] for leaf in self.tree_flatten()[0]))
+
+    @classmethod
+    def _joined(cls, parts: list[Self]) -> Self:
+        """The rows of all the parts; or, if they hold no subject, a row that says nothing."""
+        if not any(part.weights.any() for part in parts):
+            return cls([0.0], [np.inf])
+        closed = "both" if any(part.closed == "both" for part in parts) else "right"
+        columns = zip(*(part.tree_flatten()[0] for part in parts), strict=True)
+        return _restore(cls, closed, map(np.concatenate, columns))
 
     def _distinct_ends(self) -> np.ndarray:
         """The positive, finite ends of the rows that count, sorted and without repeats."""

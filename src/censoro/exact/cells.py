@@ -6,8 +6,7 @@ import jax
 import numpy as np
 
 from censoro.data import SurvivalData
-from censoro.lifetimes import Family
-from censoro.lifetimes.curves import log_probability_between
+from censoro.lifetimes.curves import Base, log_probability_between
 
 
 class Cells(NamedTuple):
@@ -50,7 +49,7 @@ def cut(data: SurvivalData, times: np.ndarray) -> Cells:
     )
 
 
-def log_masses(base: Family, mass: Any, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+def log_masses(base: Base, mass: Any, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     """Logs of the prior's mass inside each cell (a density at an exact time), and beyond it.
 
     Parameters of shape (draw, 1) give results of shape (draw, cell).
@@ -65,6 +64,6 @@ def log_masses(base: Family, mass: Any, cells: Cells) -> tuple[np.ndarray, np.nd
 
 
 @jax.jit
-def _log_shares(base: Family, start: jax.Array, stop: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _log_shares(base: Base, start: jax.Array, stop: jax.Array) -> tuple[jax.Array, jax.Array]:
     between = log_probability_between(base, start, stop)
     return jax.numpy.where(start < stop, between, base.log_density(stop)), base.log_survival(stop)

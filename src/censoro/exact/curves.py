@@ -109,6 +109,6 @@ def _curves(
         seed, events, position = draw
         ruler = _ruler(prior, timeline, position)
         atoms = draw_atoms(seed, events, ruler, timeline, slots, jnp.zeros(()))
-        return record_atoms(atoms, prior._given(constrain(position, prior))[0], timeline)
+        return record_atoms(atoms, prior._given(constrain(position, prior))[0], timeline.ends)
 
     return lax.map(one, (seeds, events, positions))

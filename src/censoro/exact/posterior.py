@@ -138,16 +138,15 @@ def exact_posterior(
     # With the data in the seed, the draws of two posteriors are independent even by default.
     rng = np.random.default_rng([seed, zlib.crc32(np.concatenate(cells).tobytes())])
     placed, inside = np.zeros((0, 3), int), np.zeros(0)
-    numeric = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), prior)
     with jax.enable_x64(True):
+        numeric, timeline = prior._for_one_curve(data), index_data(data)
         if prior._hyperpriors:
             from censoro.exact.mixture import draw_parameters
 
-            timeline = index_data(data)
             positions, log_marginal = draw_parameters(rng, numeric, timeline, draws)
         else:
             sweep, inside = _sweep(data, prior)
-            timeline, positions = index_data(data), np.zeros((draws, 0))
+            positions = np.zeros((draws, 0))
             placed, log_marginal = sweep.sample(rng, draws), sweep.log_total
         events = cluster_events(rng, placed, cells, inside, timeline, draws)
         curves, parameters = draw_curves(rng, numeric, timeline, events, positions)

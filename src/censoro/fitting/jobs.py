@@ -2,33 +2,41 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
 from typing import Any
 
 import jax
 import numpy as np
+from jax.tree_util import Partial
+from numpyro.util import identity
 
 from censoro.arguments import checked_count
-from censoro.data import SurvivalData
 from censoro.errors import ModelError
-from censoro.posterior import Posterior, convergence
+from censoro.posterior import convergence
 from censoro.posterior.containers import arviz
-from censoro.posterior.curves import gather_curves
-from censoro.priors import DirichletPrior
-from censoro.sampling.kernel import SurvivalGibbs, split_sites
+from censoro.sampling import processes
+from censoro.sampling.kernel import SurvivalGibbs
+from censoro.sampling.nuts import Nuts
 from censoro.sampling.runner import Run, run_chains
-from censoro.sampling.sites import observe, sample_curve
 from censoro.sampling.slots import MOST_BYTES
 
 NUM_SAMPLES = 1000
-USUAL_SWEEPS, MOST_SWEEPS = 3, 64
+MOST_SWEEPS = 64
+# The acceptance rate that NUTS aims for when it runs again after divergences.
+CAREFUL = 0.99
 
 
 class Settings:
     """The checked options of `fit`."""
 
     def __init__(
-        self, num_warmup: int, num_samples: int | None, num_chains: int, sweeps: int | None
+        self,
+        num_warmup: int,
+        num_samples: int | None,
+        num_chains: int,
+        sweeps: int | None,
+        progress_bar: bool | None,
+        distributed: bool,
     ) -> None:
         self.extend = num_samples is None and sweeps is None
         self.num_warmup = checked_count(num_warmup, "num_warmup", 0)
@@ -38,39 +46,39 @@ class Settings:
         self.num_chains = checked_count(num_chains, "num_chains", 1)
         self.sweeps = None if sweeps is None else checked_count(sweeps, "sweeps", 1)
         self.draws = self.num_chains * self.num_samples
+        self.progress_bar, self.distributed = progress_bar, distributed
 
 
-@dataclass
-class Job:
-    """The fit of one data set."""
+class Job(ABC):
+    """The fit of one model, whose arguments are bound to it.
 
-    data: SurvivalData
-    prior: DirichletPrior
-    seed: int
-    settings: Settings
-    share: float  # of the memory that all jobs may use
+    `share` is its part of the memory that all jobs may use, and `sweeps` the default to a draw.
+    """
 
-    def __post_init__(self) -> None:
-        with jax.enable_x64(True):
-            self.prior = self.prior._with_defaults(self.data)
-        bracketed = (np.isfinite(self.data.right) & ~self.data._exact).any()
-        independent = not (bracketed or self.prior._hyperpriors or self.prior.grid)
-        self.sweeps = self.settings.sweeps or (1 if independent else USUAL_SWEEPS)
-        self.capacity = 1.0
+    def __init__(
+        self, model: Partial, seed: int, settings: Settings, sweeps: int, share: float = 1.0
+    ) -> None:
+        self.model, self.seed, self.settings, self.share = model, seed, settings, share
+        self.sweeps, self.capacity = settings.sweeps or sweeps, 1.0
+        self.target_accept_prob = Nuts.target_accept_prob
         self._start()
 
-    def _model(self) -> None:
-        observe("data", sample_curve("curve", self.prior, self.data), self.data)
+    @abstractmethod
+    def _result(self, sites: dict[str, np.ndarray], diverging: np.ndarray) -> Any:
+        """The result of these draws, which has `converged`, `diagnostics` and `_complaint`."""
 
     def _start(self) -> None:
         """Start the chains, unless their draws would not fit in memory."""
         keys = np.random.SeedSequence(self.seed).generate_state(2 * self.settings.num_chains)
+        kernel = SurvivalGibbs(
+            self.model, capacity=self.capacity, target_accept_prob=self.target_accept_prob
+        )
+
         with jax.enable_x64(True):
-            size, start = SurvivalGibbs(self._model, capacity=self.capacity)._starter(0, (), {})
-            needed = 16 * size * self.settings.draws / self.share
-            if needed > MOST_BYTES:
+            slots, start = kernel._starter(self.settings.num_warmup, (), {}, self.sweeps)
+            if (needed := 16 * slots * self.settings.draws / self.share) > MOST_BYTES:
                 raise ModelError(
-                    f"Each draw needs room for {size:,} atoms, so all draws would take "
+                    f"Each draw needs room for {slots:,} atoms, so all draws would take "
                     f"{needed / 1e9:,.0f} GB. Use a finite grid, as in cs.DirichletPrior(grid=100),"
                     " or fewer draws or data sets at a time."
                 )
@@ -80,57 +88,78 @@ class Job:
         """The next run of each chain."""
         shape = (self.settings.num_chains, self.settings.num_samples)
         self._sites = {key: np.empty(shape + z.shape) for key, z in self.states[0].z.items()}
+        self._diverging = np.zeros(shape, bool)
+        # Plain curves carry all that they need, and so share code whatever their model's arguments.
+        model = Partial(identity) if self.states[0].joint is None else self.model
         return [
-            Run(state, self.sweeps, {name: draws[i] for name, draws in self._sites.items()})
+            Run(
+                model,
+                state._replace(sweeps=np.int32(self.sweeps)),
+                {name: draws[i] for name, draws in self._sites.items()},
+                self._diverging[i],
+            )
             for i, state in enumerate(self.states)
         ]
 
     def finish(self, runs: list[Run]) -> bool:
-        """Set `posterior` from the runs, or else prepare to run again and return False."""
-        draws, parameters = split_sites(self._sites)
+        """Set `result` from the runs, or else prepare to run again and return False."""
+        sites = self._sites
         del self._sites
         if (demand := max(run.demand for run in runs)) > 1:
             self.capacity *= max(2.0, 1.5 * demand)
             self._start()
             return False
-        curves = gather_curves(draws, parameters, self.prior)
-        self.posterior = Posterior(self.data, self.prior, self.seed, curves, parameters)
-        if self.posterior.converged or not self.settings.extend or self.sweeps == MOST_SWEEPS:
+        if self.settings.extend and self._diverging.any() and self.target_accept_prob < CAREFUL:
+            self.target_accept_prob = CAREFUL
+            self._start()
+            return False
+        self.result = self._result(sites, self._diverging)
+        mixed = convergence.complaint(self.result.diagnostics, self.settings.draws) is None
+        if mixed or not self.settings.extend or self.sweeps == MOST_SWEEPS:
             return True
         # The run so far becomes warm-up.
         self.states = [run.state for run in runs]
         self.sweeps = min(self.sweeps * min(self._shortfall, 8), MOST_SWEEPS)
-        del self.posterior
+        del self.result
         return False
 
     @property
     def _shortfall(self) -> int:
         """How many times longer the chains should run."""
-        ess = convergence.least_ess(self.posterior.diagnostics, self.settings.draws)
+        ess = convergence.least_ess(self.result.diagnostics, self.settings.draws)
         return max(2, math.ceil(2.5 * convergence.LOWEST_ESS / ess))
 
     @property
     def complaint(self) -> str:
         """Why the chains have not converged, and the remedy."""
         remedy = "Leave num_samples and num_chains at their defaults, or raise them."
-        if self.settings.draws >= 4 * convergence.LOWEST_ESS:
+        if self._diverging.any():
+            remedy = "Leave num_samples and sweeps at their defaults, or use narrower priors."
+        elif self.settings.draws >= 4 * convergence.LOWEST_ESS:
             sweeps = self.sweeps * self._shortfall
             remedy = f"Run them longer, with sweeps={sweeps}, or use a prior of larger mass."
-        return f"{self.posterior._complaint} {remedy}"
+        return f"{self.result._complaint} {remedy}"
 
 
-def run_jobs(jobs: list[Job], vectorize: bool, progress_bar: bool | None) -> None:
-    """Give each job its posterior."""
+def run_jobs(jobs: list[Job], vectorize: bool) -> None:
+    """Give each job its result."""
     settings, description = jobs[0].settings, "Sampling"
+    lengths = settings.num_warmup, settings.num_samples
+    spread = settings.distributed and jax.process_count() > 1
+    if spread:
+        calls = [(job.model, job.seed, job.sweeps, len(job.states)) for job in jobs]
+        processes.check_agreement((calls, lengths, settings.extend))
     while jobs:
         runs = [job.runs() for job in jobs]
         chains = [run for own in runs for run in own]
-        lengths = settings.num_warmup, settings.num_samples
-        with _progress(len(chains) * sum(lengths), description, progress_bar) as bar:
-            run_chains(chains, *lengths, vectorize, bar.update, meanwhile=arviz)
-        del chains  # so that each job's raw draws are freed as it finishes
+        local = processes.own_runs(chains) if spread else chains
+        with _progress(len(local) * sum(lengths), description, settings.progress_bar) as bar:
+            run_chains(local, *lengths, vectorize, bar.update, meanwhile=arviz)
+        if spread:
+            processes.gather_runs(chains)
+        del chains, local  # so that each job's raw draws are freed as it finishes
         jobs = [job for job in jobs if not job.finish(runs.pop(0))]
-        description = "Sampling again, for longer or with more atoms"
+        description = "Sampling again, for longer or with more care"
 
 
 def _progress(total: int, description: str, wanted: bool | None) -> Any:

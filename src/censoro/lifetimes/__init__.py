@@ -11,8 +11,16 @@ from censoro.lifetimes.families import (
     Weibull,
 )
 from censoro.lifetimes.likelihood import log_likelihood
+from censoro.lifetimes.wrappers import (
+    AcceleratedFailureTime,
+    CureFraction,
+    ProportionalHazards,
+    ProportionalOdds,
+)
 
 __all__ = [
+    "AcceleratedFailureTime",
+    "CureFraction",
     "Exponential",
     "Family",
     "Gamma",
@@ -21,6 +29,8 @@ __all__ = [
     "LogLogistic",
     "LogNormal",
     "Lomax",
+    "ProportionalHazards",
+    "ProportionalOdds",
     "Weibull",
     "log_likelihood",
 ]

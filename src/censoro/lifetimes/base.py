@@ -76,6 +76,14 @@ class Lifetime(ABC):
             cls.log_density is not Lifetime.log_density or cls.log_hazard is not Lifetime.log_hazard
         )
 
+    def _log_hazard_since(self, t: Array, entry: ArrayLike) -> Array:
+        """`log_hazard` for a subject who came under observation at `entry`."""
+        return self.log_hazard(t)
+
+    def _jump_at(self, t: Array, entry: ArrayLike) -> Array | None:
+        """The fall of log S over which an event at exactly t is spread; None if always 0."""
+        return None
+
     def _log_hazard_between(self, start: ArrayLike, end: ArrayLike, width: ArrayLike) -> Array:
         """log(H(end) - H(start)) for the cumulative hazard H = -log S.
 

@@ -64,19 +64,20 @@ def first_fall(lifetime: Lifetime, start: Array, fall: Array) -> Array:
     """The first time at which log S has fallen by `fall` since `start`, for any lifetime.
 
     It is inf if S never falls so far, and NaN if S(start) is 0. Positive floats are ordered as
-    their bits are, so bisecting the bits lands exactly on an atom. Needs float64.
+    their bits are, so bisecting the bits lands exactly on an atom.
     """
+    floats = jnp.finfo(start.dtype)
     top = jnp.where(start > 0, lifetime.log_survival(start), 0.0)
 
     def halve(_: Array, bounds: tuple[Array, ...]) -> tuple[Array, ...]:
         low, high = bounds
         middle = high - (high - low) // 2
-        alive = lifetime.log_survival(lax.bitcast_convert_type(middle, jnp.float64)) > top - fall
+        alive = lifetime.log_survival(lax.bitcast_convert_type(middle, start.dtype)) > top - fall
         alive &= middle < high
         return jnp.where(alive, middle, low), jnp.where(alive, high, middle)
 
     bounds = tuple(
-        lax.bitcast_convert_type(t, jnp.int64) for t in (jnp.abs(start), start + jnp.inf)
+        lax.bitcast_convert_type(t, f"int{floats.bits}") for t in (jnp.abs(start), start + jnp.inf)
     )
-    _, bits = lax.fori_loop(0, 63, halve, bounds)
-    return jnp.where(top > -jnp.inf, lax.bitcast_convert_type(bits, jnp.float64), jnp.nan)
+    _, bits = lax.fori_loop(0, floats.bits - 1, halve, bounds)
+    return jnp.where(top > -jnp.inf, lax.bitcast_convert_type(bits, start.dtype), jnp.nan)

@@ -8,9 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpyro.distributions import Distribution
 
 from censoro.errors import ModelError
 from censoro.lifetimes.base import Lifetime, as_float, stand_in
+from censoro.lifetimes.cdf import as_lifetime
 from censoro.lifetimes.logspace import exp_or_inf, log_event_probability
 
 if TYPE_CHECKING:
@@ -30,6 +32,8 @@ def log_likelihood(lifetime: Lifetime, data: SurvivalData) -> Array:
     The result has shape (rows,), broadcast against the lifetime's parameters. It is not multiplied
     by `data.weights`. The function works under `jit`, `grad` and `vmap`.
     """
+    if isinstance(lifetime, Distribution):
+        lifetime = as_lifetime(lifetime, "The first argument of log_likelihood")
     if not isinstance(lifetime, Lifetime):
         raise ModelError(
             "log_likelihood takes a lifetime first, such as Weibull(scale=2.0, shape=1.5), and "
@@ -52,4 +56,4 @@ def log_likelihood(lifetime: Lifetime, data: SurvivalData) -> Array:
         # Under jit there is no telling whether a row is exact, and so no raising if one is.
         return survived + jnp.where(exact, jnp.nan, event)
     times = jnp.where(exact, start, stand_in(jnp.where(start > 0, start, right)))
-    return survived + jnp.where(exact, lifetime.log_hazard(times), event)
+    return survived + jnp.where(exact, lifetime._log_hazard_since(times, entry), event)

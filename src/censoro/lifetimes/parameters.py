@@ -36,7 +36,9 @@ def checked(label: str, value: Any, constraint: constraints.Constraint) -> Any:
         )
 
     valid = np.isfinite(array)
-    if constraint is not constraints.real:
+    if constraint is constraints.unit_interval:
+        valid &= (array >= 0) & (array <= 1)
+    elif constraint is not constraints.real:
         valid &= array > 0 if constraint is constraints.positive else array >= 0
     if not valid.all():
         index = np.argwhere(~valid)[0].tolist()
@@ -72,6 +74,8 @@ def _number(value: Any) -> str:
 def _range(constraint: constraints.Constraint) -> str:
     if constraint is constraints.real:
         return "finite"
+    if constraint is constraints.unit_interval:
+        return "from 0 to 1"
     return "positive and finite" if constraint is constraints.positive else "finite and at least 0"
 
 

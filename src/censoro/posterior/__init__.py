@@ -1,6 +1,8 @@
-"""Draws of a survival curve, and what users ask of them."""
+"""The results of sampling, and their summaries."""
 
+from censoro.posterior.export import to_arviz
 from censoro.posterior.groups import Comparison, Groups
 from censoro.posterior.posterior import Posterior
+from censoro.posterior.predictive import predictive_check
 
-__all__ = ["Comparison", "Groups", "Posterior"]
+__all__ = ["Comparison", "Groups", "Posterior", "predictive_check", "to_arviz"]

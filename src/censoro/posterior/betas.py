@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize, special
 
 from censoro.data import SurvivalData
-from censoro.lifetimes import Family
+from censoro.lifetimes.curves import Base
 from censoro.posterior.curves import StepDraws, base_log_survival
 
 # An Edgeworth limit is kept while the probability beyond it is within this share of what it claims.
@@ -20,7 +20,7 @@ _CERTAIN = 1e16
 
 
 def beta_shapes(
-    curves: StepDraws, base: Family, mass: Any, data: SurvivalData, times: np.ndarray, start: float
+    curves: StepDraws, base: Base, mass: Any, data: SurvivalData, times: np.ndarray, start: float
 ) -> np.ndarray:
     """The shapes (2, draw, time) of the Betas, given each draw's base and mass."""
     logs = base_log_survival(base, np.append(start, np.maximum(times, start)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,12 +15,17 @@ HIGHEST_RHAT, LOWEST_ESS = 1.01, 400
 FEWEST_DRAWS = 4  # per chain, for either figure
 
 
-def diagnose(draws: dict[str, np.ndarray]) -> pd.DataFrame:
+def diagnose(draws: list[tuple[str, np.ndarray]]) -> pd.DataFrame:
     """R-hat and bulk and tail ESS of each quantity's (chain, draw) array; NaN for a constant."""
+    return tabulate([name for name, _ in draws], [_figures(values) for _, values in draws])
+
+
+def tabulate(names: list[str], figures: Any) -> pd.DataFrame:
+    """The table of three figures for each quantity."""
     import pandas as pd
 
-    rows = [_figures(values) for values in draws.values()]
-    return pd.DataFrame(rows, pd.Index(draws, name="quantity"), ["r_hat", "ess_bulk", "ess_tail"])
+    index = pd.Index(names, name="quantity")
+    return pd.DataFrame(np.reshape(figures, (-1, 3)), index, ["r_hat", "ess_bulk", "ess_tail"])
 
 
 def _figures(values: np.ndarray) -> tuple[float, float, float]:
@@ -42,7 +47,7 @@ def least_ess(diagnostics: pd.DataFrame, draws: int) -> float:
     return float(diagnostics[["ess_bulk", "ess_tail"]].fillna(draws).min(axis=None))
 
 
-def complaint(diagnostics: pd.DataFrame, draws: int) -> str | None:
+def complaint(diagnostics: pd.DataFrame, draws: int, divergences: int = 0) -> str | None:
     """Why `draws` draws with these diagnostics cannot be trusted, or None if they can."""
     faults = []
     r_hat, ess = diagnostics["r_hat"], diagnostics[["ess_bulk", "ess_tail"]].min(axis=1)
@@ -54,4 +59,6 @@ def complaint(diagnostics: pd.DataFrame, draws: int) -> str | None:
         )
     elif draws < LOWEST_ESS:
         faults.append(f"there are only {draws} draws")
+    if divergences:
+        faults.append(f"NUTS diverged in {divergences:,} of the draws")
     return f"The chains have not converged: {', and '.join(faults)}." if faults else None

@@ -3,13 +3,17 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise, starmap
+from operator import itemgetter
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from censoro.lifetimes import Family
-from censoro.lifetimes.curves import GridCurve
+from censoro.lifetimes import Lifetime
+from censoro.lifetimes.curves import Base, GridCurve, StepCurve
 from censoro.lifetimes.inversion import first_fall
+from censoro.lifetimes.wrappers import Wrapper, bend, wrap
 from censoro.priors import DirichletPrior
 
 # The tanh-sinh rule on (0, 1). It copes with a base that is singular or steep at a cell's edge.
@@ -24,11 +28,26 @@ class StepDraws:
 
     times: np.ndarray  # (chain, draw, slot) of the atoms, in order
     jumps: np.ndarray  # (chain, draw, slot) the fall of log S at each
+    layers: tuple[Wrapper, ...] = ()  # around those curves, with effects (chain, draw)
+
+    @property
+    def tree(self) -> Any:
+        """The arrays (chain, draw, ...), for `lifetime`."""
+        return self.times, self.jumps, self.layers
+
+    def lifetime(self, draw: Any) -> Lifetime:
+        """The lifetime at one draw of the `tree`."""
+        times, jumps, layers = draw
+        return wrap(StepCurve(jnp.stack([times, jumps], axis=1)), layers)
 
     def _each(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Each draw's times, and -log S before each slot and after the last."""
         fallen = np.zeros(self.jumps.shape[2] + 1)
-        for times, jumps in zip(self.times, self.jumps, strict=True):
+        for chain, (times, jumps) in enumerate(zip(self.times, self.jumps, strict=True)):
+            if self.layers:
+                with jax.enable_x64(True):
+                    layers = jax.tree.map(itemgetter(chain), self.layers)
+                    jumps = np.asarray(_bent_jumps(jumps, layers))
             for atoms, jump in zip(times, jumps, strict=True):
                 jump.cumsum(out=fallen[1:])
                 yield atoms, fallen
@@ -50,7 +69,7 @@ class StepDraws:
         def one(atoms: np.ndarray, fallen: np.ndarray) -> np.ndarray:
             passed = atoms.searchsorted(start, "right")
             index = fallen[passed + 1 :].searchsorted(fallen[passed] + falls)
-            return atoms.take(passed + index, mode="clip")
+            return np.append(atoms, np.inf if self.layers else atoms[-1])[passed + index]
 
         return self._gathered(starmap(one, self._each()))
 
@@ -79,7 +98,17 @@ class GridDraws:
 
     times: np.ndarray  # (cell,) the right edges
     jumps: np.ndarray  # (chain, draw, cell) the fall of log S across each cell
-    base: Family  # with parameters (chain, draw)
+    base: Base  # with parameters (chain, draw)
+    layers: tuple[Wrapper, ...] = ()  # around those curves, with effects (chain, draw)
+
+    @property
+    def tree(self) -> Any:
+        """The arrays (chain, draw, ...), for `lifetime`."""
+        return self.jumps, self.base, self.layers
+
+    def lifetime(self, draw: Any) -> Lifetime:
+        """The lifetime at one draw of the `tree`."""
+        return _on_grid(self.times, *draw)
 
     def cumulative_hazard(self, times: np.ndarray) -> np.ndarray:
         """-log S at the times, (chain, draw, time)."""
@@ -87,13 +116,13 @@ class GridDraws:
         length = 16 if len(times) <= 16 else 64
         pieces = np.resize(times, (-(-len(times) // length) or 1, length))
         with jax.enable_x64(True):
-            logs = [_grid_log_survival(self.times, self.jumps, self.base, t) for t in pieces]
+            logs = [_grid_log_survival(self.times, self.tree, t) for t in pieces]
         return -np.concatenate(logs, axis=-1)[..., : len(times)]
 
     def first_fall(self, start: float, falls: np.ndarray) -> np.ndarray:
         """When log S has fallen by each amount since `start`, (chain, draw, fall)."""
         with jax.enable_x64(True):
-            return np.array(_grid_first_fall(self.times, self.jumps, self.base, start, falls))
+            return np.array(_grid_first_fall(self.times, self.tree, start, falls))
 
     def area(self, start: float, times: np.ndarray) -> np.ndarray:
         """The integral of S(t | T > start) from `start` to each later time, (chain, draw, time)."""
@@ -115,35 +144,38 @@ Curves = StepDraws | GridDraws
 
 
 @jax.jit
-def _grid_log_survival(
-    edges: jax.Array, jumps: jax.Array, base: Family, times: jax.Array
-) -> jax.Array:
-    def one(jump: jax.Array, base: Family) -> jax.Array:
-        return GridCurve(jax.numpy.stack([edges, jump], axis=1), base).log_survival(times)
+@jax.vmap
+def _bent_jumps(jumps: jax.Array, layers: Any) -> jax.Array:
+    return bend(layers, jnp.cumsum(jnp.pad(jumps[:-1], (1, 0))), jumps)[1]
 
-    return jax.vmap(jax.vmap(one))(jumps, base)
+
+def _on_grid(edges: Any, jumps: jax.Array, base: Base, layers: tuple[Wrapper, ...]) -> Lifetime:
+    return wrap(GridCurve(jnp.stack([edges, jumps], axis=1), base), layers)
 
 
 @jax.jit
-def _grid_first_fall(
-    edges: jax.Array, jumps: jax.Array, base: Family, start: float, falls: jax.Array
-) -> jax.Array:
-    def one(jump: jax.Array, base: Family) -> jax.Array:
-        curve = GridCurve(jax.numpy.stack([edges, jump], axis=1), base)
-        return first_fall(curve, jax.numpy.full(falls.shape, start), falls)
-
-    return jax.vmap(jax.vmap(one))(jumps, base)
+def _grid_log_survival(edges: jax.Array, tree: Any, times: jax.Array) -> jax.Array:
+    return jax.vmap(jax.vmap(lambda draw: _on_grid(edges, *draw).log_survival(times)))(tree)
 
 
-def base_log_survival(base: Family, times: np.ndarray) -> np.ndarray:
+@jax.jit
+def _grid_first_fall(edges: jax.Array, tree: Any, start: float, falls: jax.Array) -> jax.Array:
+    def one(draw: Any) -> jax.Array:
+        return first_fall(_on_grid(edges, *draw), jnp.full(falls.shape, start), falls)
+
+    return jax.vmap(jax.vmap(one))(tree)
+
+
+def base_log_survival(base: Base, times: np.ndarray) -> np.ndarray:
     """log S(times) under a base whose parameters are numbers or draws, (draw or 1, time)."""
-    columns = jax.tree.map(lambda leaf: np.reshape(np.float64(leaf), (-1, 1)), base)
+    if base.parameters:
+        base = jax.tree.map(lambda leaf: np.reshape(np.float64(leaf), (-1, 1)), base)
     with jax.enable_x64(True):
-        return np.asarray(_log_survival(columns, times))
+        return np.atleast_2d(_log_survival(base, times))
 
 
 @jax.jit
-def _log_survival(base: Family, times: jax.Array) -> jax.Array:
+def _log_survival(base: Base, times: jax.Array) -> jax.Array:
     return base.log_survival(times)
 
 
@@ -162,5 +194,9 @@ def grid_draws(
 ) -> GridDraws:
     """Curves on a grid, with the base of each draw."""
     base, _ = prior._given(parameters)
-    base = jax.tree.map(lambda leaf: np.broadcast_to(np.float64(leaf), jumps.shape[:2]), base)
-    return GridDraws(edges, jumps, base)
+
+    def by_draw(leaf: Any) -> np.ndarray:
+        own = () if base.parameters else np.shape(leaf)  # as of a mixture's weights
+        return np.broadcast_to(np.asarray(leaf, np.float64), jumps.shape[:2] + own)
+
+    return GridDraws(edges, jumps, jax.tree.map(by_draw, base))

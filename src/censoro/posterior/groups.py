@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,12 +14,21 @@ from censoro.arguments import checked_given, checked_probabilities, checked_time
 from censoro.data import coverage
 from censoro.errors import ExtrapolationWarning, ModelError, warn
 from censoro.posterior import bands
-from censoro.posterior.posterior import Posterior
-from censoro.posterior.tables import pooled, summarise, summarise_open
+from censoro.posterior.extraction import Choice, extract, source_of
+from censoro.posterior.posterior import Posterior, warn_of_faults
+from censoro.posterior.sampled import Sampled
+from censoro.posterior.tables import (
+    pooled,
+    stack_groups,
+    summarise,
+    summarise_open,
+    with_probability,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+    from numpyro.infer import MCMC
 
 
 class Groups(Mapping[Hashable, Posterior]):
@@ -34,6 +43,33 @@ class Groups(Mapping[Hashable, Posterior]):
         if not members or not all(isinstance(member, Posterior) for member in members):
             raise ModelError("Groups takes a dict from each group's label to its Posterior.")
         self._posteriors = dict(posteriors)
+
+    @classmethod
+    def from_mcmc(
+        cls, mcmc: MCMC, curve: Choice = None, *, labels: Iterable[Hashable] | None = None
+    ) -> Groups:
+        """The posteriors of a batch of curves in a finished run of `MCMC(SurvivalGibbs(model))`.
+
+        Args:
+            mcmc: After its `run`.
+            curve: As in `Posterior.from_mcmc`, but a curve in a plate, or a lifetime with an array
+                of effects. By default, the model's only curve, or else each of its curves by name.
+            labels: One for each of the batch. By default they count from 0.
+        """
+        sampled = Sampled.from_mcmc(mcmc)
+        several = curve is None and len(sampled.structure.curves) > 1
+        source = source_of(sampled, curve)
+        found: dict[Hashable, Posterior] = {}
+        for choice in sampled.structure.curves if several else [curve]:
+            shape, parts = extract(sampled, choice)
+            for index, part in zip(np.ndindex(shape), parts, strict=True):
+                key = (choice, *index) if several else index or (0,)
+                found[key if len(key) > 1 else key[0]] = Posterior._from_extract(part, source)
+        names = list(found if labels is None else labels)
+        if not len(set(names)) == len(names) == len(found):
+            raise ModelError(f"There are {len(found)} curves, so give as many distinct labels.")
+        warn_of_faults(found.values())
+        return cls(dict(zip(names, found.values(), strict=True)))
 
     def __getitem__(self, label: Hashable) -> Posterior:
         if label not in self._posteriors:
@@ -111,12 +147,8 @@ class Groups(Mapping[Hashable, Posterior]):
         save(self, path)
 
     def _stacked(self, method: str, *args: Any, **options: Any) -> pd.DataFrame:
-        import pandas as pd
-
         tables = [getattr(member, method)(*args, **options) for member in self.values()]
-        table = pd.concat(dict(enumerate(tables)), names=["group"])
-        labels = pd.Index(list(self), tupleize_cols=False)
-        return table.set_axis(table.index.set_levels([labels], level=["group"]))
+        return stack_groups(list(self), tables)
 
     @property
     def _last_time(self) -> float:
@@ -148,7 +180,7 @@ class Comparison:
         """The difference in S at each time."""
         times = self._pair._times(times, given)
         draws = self._difference(lambda member: member._survival(*member._asked(times, given)))
-        return _with_probability(summarise(draws, times, "time", level), draws)
+        return with_probability(summarise(draws, times, "time", level), draws)
 
     def band(
         self,
@@ -161,7 +193,7 @@ class Comparison:
         """The difference in S, with limits that hold at all the times at once."""
         times = self._pair._times(times, given)
         draws = self._difference(lambda member: member._survival(*member._asked(times, given)))
-        return _with_probability(bands.summarise_band(draws, times, level, method), draws)
+        return with_probability(bands.summarise_band(draws, times, level, method), draws)
 
     def restricted_mean(
         self, times: Any, level: float = 0.95, given: float | None = None
@@ -169,7 +201,7 @@ class Comparison:
         """The difference in the mean of min(T, time)."""
         times = checked_times(times)
         draws = self._difference(lambda member: member._areas(*member._asked(times, given)))
-        return _with_probability(summarise(draws, times, "time", level), draws)
+        return with_probability(summarise(draws, times, "time", level), draws)
 
     def quantile(
         self, probabilities: Any = 0.5, level: float = 0.95, given: float | None = None
@@ -195,7 +227,7 @@ class Comparison:
                 ExtrapolationWarning,
             )
         table = summarise_open(a_low - b_low, low, high, p, "quantile", level)
-        return _with_probability(table, draws)
+        return with_probability(table, draws)
 
     def plot(
         self,
@@ -223,7 +255,7 @@ class Comparison:
         first, second = self._pair
         times = self._pair._times(None, None)
         draws = self._difference(lambda member: member._survival(times, 0.0))
-        table = _with_probability(summarise(draws, times, "time", 0.95), draws)
+        table = with_probability(summarise(draws, times, "time", 0.95), draws)
         return f"Survival in {first!r} less {second!r}; means and 95% intervals\n{table.round(3)}"
 
     def _difference(self, measure: Callable[[Posterior], np.ndarray]) -> np.ndarray:
@@ -233,14 +265,12 @@ class Comparison:
     def _paired(self, member: int, draws: np.ndarray) -> np.ndarray:
         """A member's draws as (1, draw, quantity), as many as the other member has.
 
-        Shuffling makes the pairs independent even if both fits had the same seed.
+        Draws from one run of one model stay in their pairs. Others are shuffled, which makes them
+        independent even if both fits had the same seed.
         """
+        first, second = (one._source and one._source.token for one in self._pair.values())
+        if first and first == second:
+            return pooled(draws)[None]
         draws, count = pooled(draws), min(np.prod(m._shape) for m in self._pair.values())
         order = np.random.default_rng(member ^ self._in_order).permutation(len(draws))
         return draws[None, order[:count]]
-
-
-def _with_probability(table: pd.DataFrame, draws: np.ndarray) -> pd.DataFrame:
-    return table.assign(
-        probability=pooled((draws > 0) + ((draws == 0) | np.isnan(draws)) / 2).mean(0)
-    )

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 import textwrap
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -20,13 +20,20 @@ from censoro.arguments import (
     checked_times,
 )
 from censoro.data import SurvivalData, coverage
-from censoro.errors import ApproximationWarning, ConvergenceWarning, ExtrapolationWarning, warn
+from censoro.errors import (
+    ApproximationWarning,
+    ConvergenceWarning,
+    ExtrapolationWarning,
+    ModelError,
+    warn,
+)
 from censoro.lifetimes.curves import HEAVIEST
 from censoro.posterior import bands, containers, convergence, overlays, report
-from censoro.posterior.curves import Curves, StepDraws, gather_curves
+from censoro.posterior.curves import Curves, StepDraws
+from censoro.posterior.extraction import Choice, Extract, Source, extract, source_of
+from censoro.posterior.rows import RowDraws
+from censoro.posterior.sampled import Sampled
 from censoro.posterior.tables import pooled, summarise, summarise_open, tabulate
-from censoro.priors import DirichletPrior
-from censoro.sampling.kernel import read_run
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,25 +55,42 @@ class Posterior:
 
     Attributes:
         data: The data that were fitted.
-        prior: The prior, with its defaults filled in.
+        prior: The prior, with its defaults filled in. None if it depends on other sites.
         seed: The seed of `fit`; None for a posterior from your own model.
     """
 
     data: SurvivalData
-    prior: DirichletPrior
+    prior: Any
     seed: int | None
     _curves: Curves
     _parameters: dict[str, np.ndarray]  # (chain, draw) of each parameter that has a prior
+    _source: Source | None = field(default=None, kw_only=True)
 
     @classmethod
-    def from_mcmc(cls, mcmc: MCMC) -> Posterior:
-        """The posterior of the curve in a finished run of `MCMC(SurvivalGibbs(model))`."""
-        data, prior, draws, parameters = read_run(mcmc)
-        posterior = cls(data, prior, None, gather_curves(draws, parameters, prior), parameters)
-        if posterior._complaint:
-            remedy = "Raise num_samples and num_warmup, and use thinning to save memory."
-            warn(f"{posterior._complaint} {remedy}", ConvergenceWarning)
+    def from_mcmc(cls, mcmc: MCMC, curve: Choice = None) -> Posterior:
+        """The posterior of a curve in a finished run of `MCMC(SurvivalGibbs(model))`.
+
+        Args:
+            mcmc: After its `run`.
+            curve: The curve's name, if the model has several. Or a function from a dict of the
+                sites to a lifetime, such as
+                `lambda sites: cs.ProportionalHazards(sites["baseline"], sites["effect"])`.
+        """
+        sampled = Sampled.from_mcmc(mcmc)
+        shape, parts = extract(sampled, curve)
+        if shape:
+            raise ModelError(
+                f"That is a batch of curves of shape {shape}. Use cs.Groups.from_mcmc."
+            )
+        posterior = cls._from_extract(parts[0], source_of(sampled, curve))
+        warn_of_faults([posterior])
         return posterior
+
+    @classmethod
+    def _from_extract(
+        cls, part: Extract, source: Source | None, seed: int | None = None
+    ) -> Posterior:
+        return cls(part.data, part.prior, seed, part.curves, part.parameters, _source=source)
 
     def survival(
         self,
@@ -90,6 +114,8 @@ class Posterior:
             raise ValueError(
                 f"Under a grid S(t) is not Beta, so {method=} cannot serve. Use 'draws'."
             )
+        if self._source is not None:
+            raise ValueError(f"Within a larger model {method=} cannot serve. Use 'draws'.")
         from censoro.posterior import betas  # SciPy's optimisers are slow to import
 
         base, mass = self.prior._given(self._parameters)
@@ -179,6 +205,8 @@ class Posterior:
             at_risk: Add the numbers at risk: at the ticks if True, or at these times.
             style: Goes to matplotlib's `plot`, as in `label="RT"`.
         """
+        if prior and (self.prior is None or self._curves.layers):
+            raise ValueError("This curve's prior depends on other sites. Draw it with Predictive.")
         times, start = self._asked(self._plot_times(given) if times is None else times, given)
         times, label = np.sort(times), style.get("label")
         draws = self._survival(times, start)
@@ -204,35 +232,54 @@ class Posterior:
 
         save(self, path)
 
-    def to_arviz(self, times: Any = None, given: float | None = None) -> Any:
+    def to_arviz(
+        self, times: Any = None, given: float | None = None, *, log_likelihood: bool | None = None
+    ) -> Any:
         """The draws of `survival` and of the prior's parameters, and the data, for ArviZ.
 
-        The result is an `InferenceData` under ArviZ 0.23, and an `xarray.DataTree` under 1.x.
+        The result is an `InferenceData` under ArviZ 0.23, and an `xarray.DataTree` under 1.x. By
+        default it has each subject's `log_likelihood`, for `az.loo`, unless that is very large or
+        would mislead; True then gives it or says why not.
         """
         import xarray as xr
 
         variables = {name: (("chain", "draw"), v.copy()) for name, v in self._parameters.items()}
         survival = self._labelled(*self._asked(times, given))
-        rows = self.data.to_frame().drop(columns="kind").rename_axis("row")
-        return containers.wrap(
-            {
-                "posterior": xr.Dataset({"survival": survival, **variables}),
-                "observed_data": xr.Dataset.from_dataframe(rows),
-            }
-        )
+        table = self.data.to_frame().drop(columns="kind").rename_axis("row")
+        groups = {
+            "posterior": xr.Dataset({"survival": survival, **variables}),
+            "observed_data": xr.Dataset.from_dataframe(table),
+        }
+        if log_likelihood or (log_likelihood is None and self._source is None):
+            rows = self._rows()
+            if not rows.obstacle(log_likelihood):
+                groups["log_likelihood"] = xr.Dataset({"data": rows.pointwise("subject")})
+        return containers.wrap(groups)
+
+    def _rows(self) -> RowDraws:
+        if self._source is not None:
+            raise ModelError(
+                "This curve is one part of a larger model, so it does not describe the rows. Use "
+                "the Regression or the MCMC itself, as in cs.to_arviz(mcmc)."
+            )
+        curves = self._curves
+        return RowDraws(self.data, curves.tree, curves.lifetime, isinstance(curves, StepDraws))
 
     @property
     def diagnostics(self) -> pd.DataFrame:
         """`r_hat`, `ess_bulk` and `ess_tail` of S at the default times and of the parameters.
 
         Under late entry the table also holds S given survival to the first of those times, or to
-        the end of a gap in observation.
+        the end of a gap in observation. From a larger model it holds the other sites too.
         """
         return self._diagnostics.copy()
 
     @property
     def converged(self) -> bool:
-        """Whether every R-hat is at most 1.01 and every effective sample size at least 400."""
+        """Whether every R-hat is at most 1.01 and every effective sample size at least 400.
+
+        Within a larger model, NUTS must not have diverged either.
+        """
         return self._complaint is None
 
     def __repr__(self) -> str:
@@ -244,7 +291,8 @@ class Posterior:
     def _report(self, title: str, table: pd.DataFrame) -> str:
         times = coverage.typical_times(self.data)
         notes = self._complaint, coverage.extrapolation(self.data, times, 0.0)
-        lines = title, repr(self.data), repr(self.prior), report.formatted(table, self._parameters)
+        prior = "A prior that depends on other sites" if self.prior is None else repr(self.prior)
+        lines = title, repr(self.data), prior, report.formatted(table, self._parameters)
         return "\n".join([*lines, *(textwrap.fill(note, 100) for note in notes if note)])
 
     @property
@@ -266,11 +314,17 @@ class Posterior:
         for start, times in coverage.conditional_times(self.data).items():
             survival = np.moveaxis(self._survival(times, start), -1, 0)
             monitored.update(zip(report.labels(times, start), survival, strict=True))
-        return convergence.diagnose(monitored)
+        own = convergence.diagnose(list(monitored.items()))
+        if self._source is None:
+            return own
+        import pandas as pd
+
+        return pd.concat([own, self._source.diagnostics.drop(own.index, errors="ignore")])
 
     @property
     def _complaint(self) -> str | None:
-        return convergence.complaint(self._diagnostics, int(np.prod(self._shape)))
+        divergences = self._source.divergences if self._source else 0
+        return convergence.complaint(self._diagnostics, int(np.prod(self._shape)), divergences)
 
     def _asked(self, times: Any, given: float | None) -> tuple[np.ndarray, float]:
         """The checked times and start, with a warning if the data do not speak to them."""
@@ -329,3 +383,14 @@ class Posterior:
         ends = self.data._distinct_ends()
         ends = ends[ends > start] if len(ends) <= 300 else ends[:0]
         return np.concatenate([np.linspace(start, stop, 300), np.nextafter(ends, 0), ends])
+
+
+def warn_of_faults(posteriors: Iterable[Posterior]) -> None:
+    """Warn of the first posterior from a user's own run that has not converged."""
+    for posterior in posteriors:
+        if posterior._complaint:
+            remedy = "Raise num_samples and num_warmup, and use thinning to save memory."
+            if posterior._source and posterior._source.divergences:
+                remedy = "Raise SurvivalGibbs's target_accept_prob, and write effects non-centred."
+            return warn(f"{posterior._complaint} {remedy}", ConvergenceWarning)
+    return None

@@ -47,3 +47,18 @@ def summarise_open(
         median = np.where(np.isfinite(most - least), np.median(draws, axis=0), np.nan)
         sd = np.where(np.isfinite(upper - lower), draws.std(0), np.nan)
     return tabulate([median, sd, lower, upper], index, name)
+
+
+def with_probability(table: pd.DataFrame, differences: np.ndarray) -> pd.DataFrame:
+    """The table with the chance that each difference is positive. A tie counts half."""
+    tied = (differences == 0) | np.isnan(differences)
+    return table.assign(probability=pooled((differences > 0) + tied / 2).mean(0))
+
+
+def stack_groups(labels: list[Any], tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """The tables one under another, with the labels as the index's first level."""
+    import pandas as pd
+
+    table = pd.concat(dict(enumerate(tables)), names=["group"])
+    levels = pd.Index(labels, tupleize_cols=False)
+    return table.set_axis(table.index.set_levels([levels], level=["group"]))

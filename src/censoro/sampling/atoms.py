@@ -15,8 +15,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from censoro.lifetimes import Family
-from censoro.lifetimes.curves import LETHAL
+from censoro.lifetimes.curves import LETHAL, Base
 from censoro.sampling.arrays import HostArray, compact, count_to, locate, running_total
 from censoro.sampling.slots import Slots
 from censoro.sampling.timeline import Timeline
@@ -58,7 +57,7 @@ class Ruler(NamedTuple):
     rare: Array  # (end,) cumulative bound on the intensity of rare jumps
 
 
-def measure(base: Family, mass: Array, timeline: Timeline) -> Ruler:
+def measure(base: Base, mass: Array, timeline: Timeline) -> Ruler:
     """Lay the base along the timeline."""
     finite = jnp.isfinite(timeline.ends)
     level = -base.log_survival(jnp.where(finite, timeline.ends, 0.0))

@@ -12,8 +12,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from censoro.data import SurvivalData
-from censoro.lifetimes import Family
-from censoro.lifetimes.curves import LETHAL, log_probability_between
+from censoro.lifetimes.curves import LETHAL, Base, log_probability_between
 from censoro.lifetimes.logspace import log1mexp
 from censoro.sampling.arrays import HostArray, locate, running_total
 from censoro.sampling.timeline import padded, standard_length
@@ -64,12 +63,12 @@ def index_rows(edges: np.ndarray, data: SurvivalData) -> GridRows:
     return GridRows(edges, start, stop, first32, last32, entry, entry32)
 
 
-def cell_probabilities(base: Family, rows: GridRows) -> Array:
+def cell_probabilities(base: Base, rows: GridRows) -> Array:
     """The log of the base's probability of each cell."""
     return log_probability_between(base, rows.edges[:-1], rows.edges[1:])
 
 
-def _log_inside(base: Family, cell: Array, rows: GridRows) -> Array:
+def _log_inside(base: Base, cell: Array, rows: GridRows) -> Array:
     """The log of the base's probability of each row within a cell; its density if exact."""
     start = jnp.maximum(rows.start, rows.edges[cell])
     stop = jnp.minimum(rows.stop, rows.edges[cell + 1])
@@ -77,13 +76,13 @@ def _log_inside(base: Family, cell: Array, rows: GridRows) -> Array:
     return jnp.where(exact, base.log_density(stop), log_probability_between(base, start, stop))
 
 
-def _entered(base: Family, log_cell: Array, rows: GridRows) -> Array:
+def _entered(base: Base, log_cell: Array, rows: GridRows) -> Array:
     after = log_probability_between(base, rows.entry, rows.edges[rows.entry_cell + 1])
     inside = rows.entry > rows.edges[rows.entry_cell]
     return jnp.where(inside, jnp.minimum(after - log_cell[rows.entry_cell], 0.0), 0.0)
 
 
-def measure_shares(base: Family, rows: GridRows) -> Shares:
+def measure_shares(base: Base, rows: GridRows) -> Shares:
     """The shares of every row's first and last cell."""
     log_cell, cell = cell_probabilities(base, rows), jnp.stack([rows.first, rows.last])
     head, tail = _log_inside(base, cell, rows) - log_cell[cell]
@@ -132,13 +131,13 @@ def count_events(seed: Array, jump: Array, shares: Shares, rows: GridRows) -> Co
     return Counts(cell, outlives, ghosts, deaths, len(cell) - len(entry) + jnp.cumsum(turnover))
 
 
-def concentrations(base: Family, mass: Array, rows: GridRows) -> tuple[Array, Array]:
+def concentrations(base: Base, mass: Array, rows: GridRows) -> tuple[Array, Array]:
     """Logs of the prior's mass in each cell, and from the start of each cell on."""
     log_mass = jnp.log(mass)
     return log_mass + cell_probabilities(base, rows), log_mass + base.log_survival(rows.edges[:-1])
 
 
-def log_marginal(base: Family, mass: Array, counts: Counts, rows: GridRows) -> Array:
+def log_marginal(base: Base, mass: Array, counts: Counts, rows: GridRows) -> Array:
     """log p(counts | base, mass) up to a constant, with the hazards integrated out."""
 
     def log_rising(log_start: Array, count: Array) -> Array:

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from censoro.data import SurvivalData
@@ -14,7 +13,7 @@ from censoro.sampling.arrays import HostArray
 from censoro.sampling.grid import GridSampler
 from censoro.sampling.parameters import constrain
 from censoro.sampling.process import ProcessSampler
-from censoro.sampling.variates import fold, split
+from censoro.sampling.variates import fold, seed_from, split
 
 Sampler = ProcessSampler | GridSampler
 
@@ -25,8 +24,6 @@ class Chain(NamedTuple):
     sampler: Sampler
     state: Any
     warmup: HostArray  # () draws of warm-up still to come
-    sweeps: HostArray  # () per draw
-    demand: Array  # () above 1 if a sweep of the last draw lacked slots, by that factor
 
 
 def require_float64() -> None:
@@ -44,53 +41,47 @@ def build_sampler(prior: DirichletPrior, data: SurvivalData, capacity: float) ->
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((prior, data))):
         raise ModelError(
             "The prior and the data must be fixed values when sampling starts, since they size the "
-            "sampler. Do not run it inside jax.jit, nor compute the prior from other sites: to "
-            "learn a parameter, give it a NumPyro distribution, as in "
-            "cs.Exponential(dist.Gamma(2, 1))."
+            "sampler. Do not run it inside jax.jit."
         )
-    # Parameters of any number type share the code compiled for float64.
-    prior = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), prior)
-    data = jax.tree.map(np.asarray, data)
+    data = data._on_host()
+    prior = prior._for_one_curve(data)
     if prior.grid is None:
         return ProcessSampler.build(prior, data, capacity)
     return GridSampler.build(prior, data)
 
 
-def _seed(rng_key: Array) -> Array:
-    return jax.random.bits(rng_key, (), jnp.uint64)
-
-
 @jax.jit
 def start_chain(rng_key: Array, sampler: Sampler, warmup: int) -> tuple[Chain, dict[str, Array]]:
     """A chain at a dispersed start, and placeholders shaped like its draws."""
-    one, keys = jnp.ones((), jnp.int32), jax.random.split(rng_key)
-    chain = Chain(sampler, sampler.start(keys[0], _seed(keys[1])), warmup * one, one, jnp.zeros(()))
+    keys = jax.random.split(rng_key)
+    chain = Chain(sampler, sampler.start(keys[0], seed_from(keys[1])), jnp.int32(warmup))
     values = constrain(chain.state.parameters.position, sampler.prior)
     return chain, values | {"": jnp.zeros((sampler.size, 2))}
 
 
-def step_chain(rng_key: Array, chain: Chain) -> tuple[Chain, dict[str, Array]]:
+def step_chain(
+    rng_key: Array, chain: Chain, sweeps: Array
+) -> tuple[Chain, dict[str, Array], Array]:
     """The next draw: the prior's random parameters by name, and the curve under "".
 
-    A curve that lacked slots is recorded as NaN, so that it cannot pass for a right one.
+    Last comes the factor by which the slots fell short. If it is above 1 the curve is NaN, so that
+    it cannot pass for a right one.
     """
-    sampler, seed = chain.sampler, _seed(rng_key)
+    sampler, seed = chain.sampler, seed_from(rng_key)
 
     def sweep(i: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
         state = sampler.sweep(fold(seed, i), carry[0], chain.warmup > 0)
         return state, jnp.maximum(carry[1], state.demand)
 
-    state, demand = lax.fori_loop(jnp.int32(0), chain.sweeps, sweep, (chain.state, jnp.zeros(())))
+    state, demand = lax.fori_loop(jnp.int32(0), sweeps, sweep, (chain.state, jnp.zeros(())))
     values = constrain(state.parameters.position, sampler.prior)
     values[""] = jnp.where(demand > 1, jnp.nan, sampler.record(state))
-    return chain._replace(
-        state=state, warmup=jnp.maximum(chain.warmup - 1, 0), demand=demand
-    ), values
+    return Chain(sampler, state, jnp.maximum(chain.warmup - 1, 0)), values, demand
 
 
 @jax.jit
 def draw_prior(sampler: Any, rng_key: Array) -> Array:
     """A draw from a fixed prior. With no data, one sweep forgets its start."""
-    start_seed, sweep_seed = split(_seed(rng_key), 2)
+    start_seed, sweep_seed = split(seed_from(rng_key), 2)
     state = sampler.sweep(sweep_seed, sampler.start(rng_key, start_seed), jnp.array(False))
     return jnp.where(state.demand > 1, jnp.nan, sampler.record(state))

@@ -3,8 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from censoro.lifetimes import Family
-from censoro.lifetimes.curves import log_probability_between
+from censoro.lifetimes.curves import Base, log_probability_between
 from censoro.sampling.arrays import compact, locate, log_gamma, running_total
 from censoro.sampling.atoms import Atoms, Clusters, Events, Ruler, draw_level
 from censoro.sampling.timeline import Timeline
@@ -55,7 +54,7 @@ def relocate(
     return Events(Clusters(jnp.where(held > 0, cell, unused), held), joined), number
 
 
-def log_marginal(base: Family, mass: Array, events: Events, timeline: Timeline) -> Array:
+def log_marginal(base: Base, mass: Array, events: Events, timeline: Timeline) -> Array:
     """log p(events | base, mass) up to a constant, with the curve integrated out.
 
     Each cluster gives mass times the base's probability of its cell, and each distinct exact time

@@ -1,5 +1,6 @@
 """The NumPyro kernel."""
 
+import dataclasses
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,44 +9,69 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from numpyro import handlers
-from numpyro.infer.mcmc import MCMC, MCMCKernel
+from numpyro.infer.mcmc import MCMCKernel
 from numpyro.util import identity, is_prng_key
 
-from censoro.data import SurvivalData
+from censoro.arguments import checked_count
 from censoro.errors import ModelError
-from censoro.priors import DirichletPrior
+from censoro.sampling.arrays import HostArray
 from censoro.sampling.chains import Chain, build_sampler, require_float64, start_chain, step_chain
-from censoro.sampling.structure import find_structure, placeholder
+from censoro.sampling.joint import Joint, build_setting, start_joint, step_joint
+from censoro.sampling.nuts import Nuts
+from censoro.sampling.replay import Call
+from censoro.sampling.structure import find_structure
 
 
 class SurvivalGibbsState(NamedTuple):
     """The state of `SurvivalGibbs`. `z` holds the value of each latent site."""
 
     z: dict[str, Array]
-    chain: Chain
-    checksum: Array  # of the model's arguments when the chain started
+    chains: dict[str, Chain]  # of the plain curves
+    joint: Joint | None  # of all else
     rng_key: Array
+    sweeps: HostArray  # to a draw
+    diverging: HostArray
+    num_steps: HostArray  # of NUTS in the last draw
+    demand: HostArray  # above 1 if the last draw lacked slots, by that factor
+    checksum: HostArray  # of the model's arguments when the chain started
 
 
 class SurvivalGibbs(MCMCKernel):
-    """A kernel for `numpyro.infer.MCMC` that samples a curve and its prior's parameters.
+    """A kernel for `numpyro.infer.MCMC` that samples curves by its own moves, and the rest by NUTS.
 
-    The model holds one `sample_curve`, one `observe` on that curve, and any deterministic sites.
-    Other models are refused. The kernel needs `numpyro.enable_x64()`.
+    A curve may be used in deterministic sites, and in `observe`, as it is or inside censoro's
+    wrappers. A model that uses one otherwise is refused. The kernel needs `numpyro.enable_x64()`.
 
     Args:
         model: The NumPyro model.
         capacity: Multiplies the number of atoms that a draw of the exact process has room for.
             A draw that needed more is NaN, and `Posterior.from_mcmc` says so.
+        target_accept_prob: Of NUTS. Raise it if there are divergences.
+        max_tree_depth: Of NUTS.
+        dense_mass: Whether NUTS learns the sites' correlations; by default, for up to 12 numbers.
     """
 
     sample_field = "z"
+    default_fields = ("z", "diverging")
 
-    def __init__(self, model: Callable[..., Any], *, capacity: float = 1.0) -> None:
+    def __init__(
+        self,
+        model: Callable[..., Any],
+        *,
+        capacity: float = 1.0,
+        target_accept_prob: float = Nuts.target_accept_prob,
+        max_tree_depth: int = Nuts.max_tree_depth,
+        dense_mass: bool | None = None,
+    ) -> None:
         if not capacity > 0:
             raise ModelError(f"capacity must be positive, not {capacity!r}.")
+        if not 0 < target_accept_prob < 1:
+            raise ModelError(f"target_accept_prob must lie in (0, 1), not {target_accept_prob!r}.")
+        if dense_mass not in (None, False, True):
+            raise ModelError(f"dense_mass must be True, False or None, not {dense_mass!r}.")
+        depth = checked_count(max_tree_depth, "max_tree_depth", 1)
         self._model, self._capacity = model, capacity
+        self._nuts = Nuts(float(target_accept_prob), depth, dense_mass)
         self._has_deterministic = True  # until the model has been seen
         # MCMC calls `init` again on resuming unless this is set. A state here is self-contained.
         self._sample_fn = _sample
@@ -64,36 +90,58 @@ class SurvivalGibbs(MCMCKernel):
         model_kwargs: dict[str, Any] | None = None,
     ) -> SurvivalGibbsState:
         """Check the model, index its data and start a chain, or one for each of several keys."""
-        if init_params is not None:
-            raise ModelError(
-                "SurvivalGibbs chooses its own dispersed starts, since most curves make the data "
-                "impossible. Leave out init_params; to go on from a state, set post_warmup_state."
-            )
         _, start = self._starter(num_warmup, model_args, model_kwargs or {})
-        return start(rng_key) if is_prng_key(rng_key) else jax.vmap(start)(rng_key)
+        return (start if is_prng_key(rng_key) else jax.vmap(start))(rng_key, init_params)
 
     def _starter(
-        self, num_warmup: int, args: tuple[Any, ...], kwargs: dict[str, Any]
-    ) -> tuple[int, Callable[[Any], SurvivalGibbsState]]:
+        self, num_warmup: int, args: tuple[Any, ...], kwargs: dict[str, Any], sweeps: int = 1
+    ) -> tuple[int, Callable[..., SurvivalGibbsState]]:
         """The slots in a draw, and a function that starts one chain from its key."""
         require_float64()
-        name, prior, data, self._has_deterministic = find_structure(self._model, args, kwargs)
+        call = Call(self._model, args, kwargs)
+        structure = find_structure(call)
+        self._has_deterministic = structure.has_deterministic
+        if not (structure.curves or structure.centres):
+            raise ModelError("The model has no latent site, so there is nothing to sample.")
+        nuts = dataclasses.replace(self._nuts, num_warmup=num_warmup * sweeps)
         with jax.ensure_compile_time_eval():
-            sampler = build_sampler(prior, data, self._capacity)
-        checksum = _checksum(args, kwargs)
+            samplers = {
+                name: build_sampler(curve.prior, curve.data(), self._capacity)
+                for name, curve in structure.curves.items()
+                if curve.plain
+            }
+            setting = build_setting(structure, nuts, self._capacity)
+        fixed = np.int32(sweeps), np.False_, np.int64(0), np.float64(0), checksum(call)
 
-        def start(rng_key: Array) -> SurvivalGibbsState:
-            chain, values = start_chain(rng_key, sampler, num_warmup)
-            z = {f"{name}_{key}" if key else name: value for key, value in values.items()}
-            return SurvivalGibbsState(z, chain, jax.device_put(checksum), rng_key)
+        def start(rng_key: Array, given: Any = None) -> SurvivalGibbsState:
+            if given is not None and not (
+                isinstance(given, dict) and given.keys() <= structure.centres.keys()
+            ):
+                raise ModelError(
+                    "SurvivalGibbs chooses its own dispersed starts for curves, since most make "
+                    f"the data impossible. init_params may hold only {list(structure.centres)}; "
+                    "to go on from a state, set post_warmup_state."
+                )
+            z: dict[str, Array] = {}
+            chains, joint = {}, None
+            for i, name in enumerate(sorted(samplers)):
+                chains[name], values = start_chain(_key(rng_key, i), samplers[name], num_warmup)
+                z |= _named(name, values)
+            if setting is not None:
+                joint = start_joint(_key(rng_key, len(chains)), setting, given or {})
+                shapes = {k: np.shape(structure.sites[k]["value"]) for k in structure.centres}
+                shapes |= setting.shapes
+                z |= {name: jax.device_put(np.zeros(shape)) for name, shape in shapes.items()}
+            return SurvivalGibbsState(z, chains, joint, rng_key, *jax.device_put(fixed))
 
-        return sampler.size, start
+        slots = sum(sampler.size for sampler in samplers.values())
+        return slots + (0 if setting is None else setting.slots), start
 
     def sample(
         self, state: SurvivalGibbsState, model_args: Any, model_kwargs: Any
     ) -> SurvivalGibbsState:
         """One draw. A chain resumed with other model arguments than it began with gives NaN."""
-        step = partial(_sample, checksum=_checksum(model_args, model_kwargs))
+        step = partial(_sample, call=Call(self._model, model_args, model_kwargs or {}))
         return step(state) if is_prng_key(state.rng_key) else jax.vmap(step)(state)
 
     def postprocess_fn(self, model_args: Any, model_kwargs: Any) -> Callable[[Any], Any]:
@@ -102,59 +150,45 @@ class SurvivalGibbs(MCMCKernel):
             return identity
 
         def replay(z: dict[str, Array]) -> dict[str, Array]:
-            model = handlers.substitute(
-                handlers.substitute(self._model, z), substitute_fn=placeholder
-            )
-            sites = handlers.trace(model).get_trace(*model_args, **(model_kwargs or {}))
+            sites = Call(self._model, model_args, model_kwargs or {}).trace(z)
             return z | {k: s["value"] for k, s in sites.items() if s["type"] == "deterministic"}
 
         return replay
 
 
-def split_sites(sites: dict[str, np.ndarray]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The draws of the curve, and of its prior's parameters under their own names."""
-    name = min(sites, key=len)
-    return sites[name], {key[len(name) + 1 :]: v for key, v in sites.items() if key != name}
+def _key(rng_key: Array, block: int) -> Array:
+    # The first block folds small numbers into its key.
+    return jax.random.fold_in(rng_key, 2**30 + block) if block else rng_key
 
 
-def read_run(mcmc: MCMC) -> tuple[SurvivalData, DirichletPrior, np.ndarray, dict[str, np.ndarray]]:
-    """The data, the prior, and the draws of the curve and the parameters, of a finished run."""
-    kernel = getattr(mcmc, "sampler", None)
-    if not isinstance(kernel, SurvivalGibbs) or mcmc.last_state is None:
-        raise ModelError("Pass an MCMC(cs.SurvivalGibbs(model), ...) after calling its run method.")
-    name, prior, data, _ = find_structure(kernel.model, mcmc._args, mcmc._kwargs)
-    samples = mcmc.get_samples(group_by_chain=True)
-    draws, parameters = split_sites({key: np.asarray(samples[key]) for key in mcmc.last_state.z})
-    if (np.asarray(mcmc.last_state.checksum) != _checksum(mcmc._args, mcmc._kwargs)).any():
-        raise ModelError(
-            "The chains were resumed with other model arguments than they began with. Run a new "
-            "MCMC for new data, or set post_warmup_state = None."
-        )
-    if short := np.isnan(draws).any(axis=(2, 3)).sum():
-        raise ModelError(
-            f"{short:,} draws of {name!r} needed more atoms than they had room for. Run again with "
-            f"cs.SurvivalGibbs(model, capacity={4 * kernel._capacity:g})."
-        )
-    return jax.tree.map(np.asarray, data), prior, draws, parameters
+def _named(curve: str, values: dict[str, Array]) -> dict[str, Array]:
+    return {f"{curve}_{key}" if key else curve: value for key, value in values.items()}
 
 
-def _sample(state: SurvivalGibbsState, checksum: Any) -> SurvivalGibbsState:
+def _sample(state: SurvivalGibbsState, call: Call) -> SurvivalGibbsState:
     # `start_chain` folds other numbers into the same key.
-    rng_key, step_key = jax.random.split(jax.random.fold_in(state.rng_key, 2**31 - 1))
-    chain, values = step_chain(step_key, state.chain)
-    name = min(state.z, key=len)
-    z = {
-        f"{name}_{key}" if key else name: jnp.where(checksum == state.checksum, value, jnp.nan)
-        for key, value in values.items()
-    }
-    return state._replace(z=z, chain=chain, rng_key=rng_key)
+    rng_key, key = jax.random.split(jax.random.fold_in(state.rng_key, 2**31 - 1))
+    z: dict[str, Array] = {}
+    chains, demand = {}, jnp.zeros(())
+    for i, name in enumerate(sorted(state.chains)):
+        chains[name], values, needed = step_chain(_key(key, i), state.chains[name], state.sweeps)
+        z, demand = z | _named(name, values), jnp.maximum(demand, needed)
+    if state.joint is not None:
+        joint, values, report, needed = step_joint(
+            _key(key, len(chains)), state.joint, call, state.sweeps
+        )
+        z, demand = z | values, jnp.maximum(demand, needed)
+        state = state._replace(joint=joint, diverging=report.diverging, num_steps=report.num_steps)
+    same = checksum(call) == state.checksum
+    z = {name: jnp.where(same, value, jnp.nan) for name, value in z.items()}
+    return state._replace(z=z, chains=chains, demand=demand, rng_key=rng_key)
 
 
-def _checksum(args: Any, kwargs: Any) -> Any:
+def checksum(call: Call) -> Any:
     """A weighted sum of the bits of all numbers among the arguments, traced or not."""
     total: Any = np.zeros(1, np.int64)
     bits: Any
-    for leaf in jax.tree.leaves((args, kwargs)):
+    for leaf in jax.tree.leaves((call.args, call.kwargs)):
         if isinstance(leaf, jax.core.Tracer) and not is_prng_key(leaf):
             bits = lax.bitcast_convert_type(jnp.ravel(leaf).astype(float), jnp.int64)
         elif isinstance(leaf, int | float | np.number | np.ndarray | jax.Array) and _numeric(leaf):

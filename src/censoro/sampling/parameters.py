@@ -9,7 +9,7 @@ from jax import Array, lax
 from numpyro.distributions import Gamma
 from numpyro.distributions.transforms import biject_to
 
-from censoro.lifetimes import Family
+from censoro.lifetimes.curves import Base
 from censoro.priors import DirichletPrior
 from censoro.sampling.variates import logistic, uniform
 
@@ -45,7 +45,7 @@ def constrain(position: Array, prior: DirichletPrior) -> dict[str, Array]:
 
 
 def log_posterior(
-    position: Array, prior: DirichletPrior, log_marginal: Callable[[Family, Array], Array]
+    position: Array, prior: DirichletPrior, log_marginal: Callable[[Base, Array], Array]
 ) -> Array:
     """The log of the unconstrained parameters' prior density, plus `log_marginal(base, mass)`."""
     values = constrain(position, prior)
@@ -60,10 +60,21 @@ def update_parameters(
     seed: Array,
     parameters: Parameters,
     prior: DirichletPrior,
-    log_marginal: Callable[[Family, Array], Array],
+    log_marginal: Callable[[Base, Array], Array],
     adapt: Array,
 ) -> Parameters:
     """Metropolis steps on the prior times `log_marginal(base, mass)`, tuned while `adapt`."""
+    return metropolis(seed, parameters, lambda x: log_posterior(x, prior, log_marginal), adapt)
+
+
+def metropolis(
+    seed: Array,
+    parameters: Parameters,
+    log_density: Callable[[Array], Array],
+    adapt: Array,
+    steps: int = STEPS,
+) -> Parameters:
+    """Random-walk steps on any density, which must be -inf and not NaN where it is zero."""
 
     def step(
         carry: tuple[Parameters, Array], draws: tuple[Array, Array, Array]
@@ -71,7 +82,7 @@ def update_parameters(
         (position, spread, adapted), current = carry
         direction, threshold, real = draws
         stride = (spread * direction).sum(1) * real
-        proposed = log_posterior(position + stride, prior, log_marginal)
+        proposed = log_density(position + stride)
         # From a start of zero density every step is taken, until the chain finds the posterior.
         chance = jnp.where(current > -jnp.inf, jnp.exp(jnp.minimum(proposed - current, 0.0)), 1.0)
         accept = threshold < chance
@@ -85,7 +96,7 @@ def update_parameters(
         return (moved, jnp.where(accept, proposed, current)), None
 
     # The first step stands still and scores the start, so the density is compiled only once.
-    u = uniform(seed, STEPS + 1, len(parameters.position) + 1)
-    draws = logistic(u[:, 1:]), u[:, 0], jnp.arange(STEPS + 1) > 0
+    u = uniform(seed, steps + 1, len(parameters.position) + 1)
+    draws = logistic(u[:, 1:]), u[:, 0], jnp.arange(steps + 1) > 0
     (parameters, _), _ = lax.scan(step, (parameters, jnp.array(-jnp.inf)), draws)
     return parameters

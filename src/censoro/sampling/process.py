@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from censoro.data import SurvivalData
-from censoro.lifetimes import Family
+from censoro.lifetimes.curves import Base
 from censoro.priors import DirichletPrior
 from censoro.sampling.arrays import HostArray
 from censoro.sampling.atoms import (
@@ -132,13 +132,13 @@ class ProcessSampler(NamedTuple):
     def record(self, state: ProcessState) -> Array:
         """The draw as (slot, 2): the time of each atom and its jump."""
         base, _ = self.prior._given(constrain(state.parameters.position, self.prior))
-        return record_atoms(state.atoms, base, self.timeline)
+        return record_atoms(state.atoms, base, self.timeline.ends)
 
 
-def record_atoms(atoms: Atoms, base: Family, timeline: Timeline) -> Array:
-    """The atoms as (slot, 2): the time of each and its jump."""
+def record_atoms(atoms: Atoms, base: Base, ends: Array) -> Array:
+    """The atoms, in cells between `ends`, as (slot, 2): the time of each and its jump."""
     cell, level, jump, ties = atoms
-    start, stop = timeline.ends[cell], timeline.ends[cell + 1]
+    start, stop = ends[cell], ends[cell + 1]
     time = base._time_at(jnp.where(level < HUGE, level, 1.0))
     # Rounding must not carry an atom out of its cell, or past the one before it.
     time = jnp.fmin(jnp.fmax(time, start * (1 + 2.0**-52) + 1e-300), stop)

@@ -5,53 +5,84 @@ from typing import Any, NoReturn
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import numpyro
 from jax import Array
-from numpyro.distributions import Distribution, constraints
+from numpyro.distributions import (
+    Distribution,
+    ExpandedDistribution,
+    MaskedDistribution,
+    constraints,
+)
 from numpyro.distributions.transforms import biject_to
 
 from censoro.data import SurvivalData
 from censoro.errors import ModelError
-from censoro.lifetimes import Lifetime, log_likelihood
-from censoro.lifetimes.curves import GridCurve, StepCurve
+from censoro.lifetimes import Exponential, Lifetime, log_likelihood
+from censoro.lifetimes.base import as_float
+from censoro.lifetimes.cdf import as_lifetime
+from censoro.lifetimes.curves import Curve, GridCurve, StepCurve, base_of
+from censoro.lifetimes.inversion import first_fall
 from censoro.priors import DirichletPrior
 from censoro.sampling.chains import build_sampler, draw_prior
 
-# Draws from the prior have room for a random mass up to twice this. Beyond it they are NaN.
-MOST_PRIOR_MASS = 1000.0
+# Draws from the prior have room for a mass up to twice these, and beyond that are NaN. The first
+# bounds a mass that has a hyperprior, and the second stands for one computed from other sites.
+MOST_PRIOR_MASS, UNKNOWN_MASS = 1000.0, 200.0
 
 
-def sample_curve(name: str, prior: DirichletPrior | None, data: SurvivalData) -> Lifetime:
+def sample_curve(name: str, prior: DirichletPrior | None, data: SurvivalData) -> Curve:
     """Draw a survival curve from `prior`, as a site of a NumPyro model.
 
     Each parameter that has a prior becomes a site too, named like `f"{name}_scale"` or
     `f"{name}_mass"`. The curve's own site is an array (slot, 2) of times and falls of log S; read
     it with `Posterior.from_mcmc`, or record `curve.survival(times)` as a deterministic site.
 
+    Inside a plate the result is a batch of curves, and `curves[group]` gives each row its own.
+
     Args:
         name: The name of the site.
-        prior: None is the default prior.
+        prior: None is the default prior. Its base and mass may be computed from other sites.
         data: Sets what the prior leaves open: the default base and mass, and a grid's edges.
     """
     check_arguments(prior, data)
     prior = (prior or DirichletPrior())._with_defaults(data)
     values = {key: numpyro.sample(f"{name}_{key}", law) for key, law in prior._hyperpriors.items()}
-    draw = numpyro.sample(name, CurveSite(prior, values, data))
-    return StepCurve(draw) if prior.grid is None else GridCurve(draw, prior._given(values)[0])
+    law = CurveSite(prior, values, data)
+    return law.curve(numpyro.sample(name, law))
 
 
 def observe(name: str, lifetime: Lifetime, data: SurvivalData) -> None:
     """State that `data` are censored and truncated observations of `lifetime`.
 
-    The site's log probability is `log_likelihood(lifetime, data)` times the rows' weights.
+    The site's log probability is `log_likelihood(lifetime, data)` times the rows' weights. Under
+    NumPyro's `Predictive` its value is a new, uncensored event time for each row, after its entry.
     """
     check_arguments(None, data)
-    if not isinstance(lifetime, Lifetime):
-        raise ModelError(
-            f"observe({name!r}, ...) needs a lifetime, such as the result of sample_curve or a "
-            f"family, but was given a {type(lifetime).__name__}."
-        )
-    numpyro.sample(name, ObservedSite(lifetime, data), obs=data.left)
+    law = ObservedSite(
+        as_lifetime(lifetime, f"The second argument of observe({name!r}, ...)"), data
+    )
+    # Predictive masks the model, and would otherwise hand back the left ends as if predicted.
+    key = numpyro.prng_key() if numpyro.get_mask() is False else None
+    numpyro.sample(name, law, obs=data.left if key is None else law.sample(key))
+
+
+def law_of(site: dict[str, Any]) -> Any:
+    """The site's distribution without the layers that plates and masks add."""
+    law = site["fn"]
+    while isinstance(law, ExpandedDistribution | MaskedDistribution):
+        law = law.base_dist
+    return law
+
+
+def placeholder(site: dict[str, Any]) -> Any:
+    """A value for a latent site that costs no sampling."""
+    if site["type"] != "sample" or site["value"] is not None:
+        return None
+    if isinstance(law_of(site), CurveSite):
+        draw = np.array([[1.0, 1.0], [np.inf, 1.0]])
+        return jax.device_put(np.broadcast_to(draw, (*site["fn"].batch_shape, 2, 2)))
+    return np.ones(site["fn"].shape(), int if site["fn"].support.is_discrete else float)
 
 
 def check_arguments(prior: object, data: object) -> None:
@@ -94,21 +125,44 @@ class CurveSite(Distribution):
     support = _Curves()
     pytree_data_fields = ("prior", "values", "data")
 
-    def __init__(self, prior: DirichletPrior, values: dict[str, Any], data: SurvivalData) -> None:
+    def __init__(
+        self,
+        prior: DirichletPrior,
+        values: dict[str, Any],
+        data: SurvivalData,
+        batch_shape: tuple[int, ...] = (),
+    ) -> None:
         self.prior, self.values, self.data = prior, values, data
+        shapes = *prior._shapes.values(), *map(np.shape, values.values()), batch_shape
         # The sampler chooses the number of slots; 1 broadcasts against any.
-        super().__init__(event_shape=(1, 2), validate_args=False)
+        super().__init__(np.broadcast_shapes(*shapes), (1, 2), validate_args=False)
+
+    def curve(self, draw: Array) -> Curve:
+        """The lifetime that a value of the site stands for."""
+        if self.prior.grid is None:
+            return StepCurve(draw)
+        return GridCurve(draw, self.prior._given(self.values)[0])
+
+    def expand(self, batch_shape: Any) -> "CurveSite":
+        return CurveSite(self.prior, self.values, self.data, tuple(batch_shape))
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
-        prior = self.prior
+        prior, batch = self.prior, self.batch_shape
         with jax.ensure_compile_time_eval():
             edges = None if prior.grid is None else prior._edges(self.data)
-            largest = DirichletPrior(prior.base, prior._largest_mass(MOST_PRIOR_MASS), edges)
+            traced = any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(prior.mass))
+            most = UNKNOWN_MASS if traced else prior._largest_mass(MOST_PRIOR_MASS)
+            largest = DirichletPrior(Exponential(1.0), most, edges)
             sampler = build_sampler(largest, SurvivalData([0.0], [math.inf]), capacity=2.0)
-        sampler = sampler._replace(prior=DirichletPrior(*prior._given(self.values)))
-        keys = jax.random.split(key, math.prod(sample_shape))
-        draws = jax.vmap(draw_prior, (None, 0))(sampler, keys)
-        return draws.reshape(sample_shape + draws.shape[1:])
+        base, mass = prior._given(self.values)
+
+        def draw(key: Array, member: Any) -> Array:
+            own = base_of(base, batch, member), jnp.broadcast_to(mass, batch).ravel()[member]
+            return draw_prior(sampler._replace(prior=DirichletPrior(*own)), key)
+
+        members = np.tile(np.arange(math.prod(batch)), math.prod(sample_shape))
+        draws = jax.vmap(draw)(jax.random.split(key, len(members)), members)
+        return draws.reshape(sample_shape + batch + draws.shape[1:])
 
     def log_prob(self, value: Array) -> Array:
         # The process has no density. Its kernel never asks, and other kernels are refused.
@@ -124,6 +178,12 @@ class ObservedSite(Distribution):
     def __init__(self, lifetime: Lifetime, data: SurvivalData) -> None:
         self.lifetime, self.data = lifetime, data
         super().__init__(batch_shape=(len(data),), validate_args=False)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        entry = as_float(self.data.entry)
+        shape = sample_shape + jax.eval_shape(self.lifetime.log_survival, entry).shape
+        fall = jax.random.exponential(key, shape, entry.dtype)
+        return first_fall(self.lifetime, jnp.broadcast_to(entry, shape), fall)
 
     def log_prob(self, value: Array) -> Array:
         weights = jnp.asarray(self.data.weights)

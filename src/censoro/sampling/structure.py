@@ -1,89 +1,246 @@
-"""Find the curve in a user's model, and refuse a model that the moves would sample wrongly."""
+"""Find the curves in a user's model, and refuse a model that the moves would sample wrongly."""
 
-from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpyro import handlers
+from numpyro.distributions import Distribution, MaskedDistribution
+from numpyro.distributions.transforms import biject_to
+from numpyro.ops.provenance import eval_provenance
 
 from censoro.data import SurvivalData
 from censoro.errors import ModelError
+from censoro.lifetimes.curves import Curve
+from censoro.lifetimes.wrappers import AcceleratedFailureTime, Wrapper, unwrap
 from censoro.priors import DirichletPrior
-from censoro.sampling.sites import CurveSite, ObservedSite
+from censoro.sampling.replay import Call
+from censoro.sampling.sites import CurveSite, ObservedSite, law_of, placeholder
+
+Sites = dict[str, dict[str, Any]]
+
+
+class Observation(NamedTuple):
+    """An `observe` statement on a curve."""
+
+    data: SurvivalData
+    member: np.ndarray  # (row,) of the curve's plates, flattened
+    layers: tuple[Wrapper, ...]
+
+
+class Found(NamedTuple):
+    """A curve. Values that depend on other sites are those at the sites' centres."""
+
+    prior: DirichletPrior  # with its grid as edges
+    given: DirichletPrior  # the base and the mass alone, without hyperpriors
+    batch: tuple[int, ...]
+    observations: dict[str, Observation]
+    base_parents: frozenset[str] = frozenset()  # the sites that the base depends on
+    mass_parents: frozenset[str] = frozenset()
+    own_prior: bool = True  # whether `prior` is the whole truth, for any one member
+    alone: bool = True  # whether no other site depends on its parameters
+
+    @property
+    def plain(self) -> bool:
+        """Whether the curve's posterior is the one that `fit` would give."""
+        wrapped = any(one.layers for one in self.observations.values())
+        return self.own_prior and self.alone and not (self.batch or wrapped)
+
+    def data(self, member: int | None = None) -> SurvivalData:
+        """The rows observed on one member, or on all; or else a row that says nothing."""
+        return SurvivalData._joined(
+            [
+                one.data if member is None else one.data._rows(one.member == member)
+                for one in self.observations.values()
+            ]
+        )
 
 
 class Structure(NamedTuple):
-    """A model's curve, its prior and the data observed on it."""
+    """A model's curves and its other sites."""
 
-    name: str
-    prior: DirichletPrior
-    data: SurvivalData
+    sites: Sites  # all sample sites, at their centres
+    curves: dict[str, Found]
+    centres: dict[str, np.ndarray]  # of the latent sites outside plain curves, unconstrained
+    effects: frozenset[str]  # the sites that some wrapper depends on
+    rough: frozenset[str]  # the sites in which the likelihood has steps
+    simple: bool  # whether there is one plain curve, observed once, and nothing else
     has_deterministic: bool
 
 
-def _unwrapped(site: dict[str, Any]) -> Any:
-    """The site's distribution without the layers that plates and masks add."""
-    law = site["fn"]
-    while hasattr(law, "base_dist"):
-        law = law.base_dist
-    return law
-
-
-def placeholder(site: dict[str, Any]) -> Any:
-    """A value for a latent site that costs no sampling."""
-    if site["type"] != "sample" or site["value"] is not None:
+def _centre(site: dict[str, Any]) -> Any:
+    """A central value for a latent site, at no cost in sampling: its median, or else its mean."""
+    name = site.get("name")
+    if site["type"] == "plate" and site["args"][1] not in (None, site["args"][0]):
+        raise ModelError(f"The plate {name!r} subsamples, which MCMC cannot. Use all of it.")
+    if site["type"] != "sample" or site["is_observed"]:
         return None
-    if isinstance(_unwrapped(site), CurveSite):
-        return jax.device_put(np.array([[1.0, 1.0], [np.inf, 1.0]]))
-    return np.ones(site["fn"].shape(), int if site["fn"].support.is_discrete else float)
+    if isinstance(law_of(site), CurveSite):
+        if site["value"] is not None:
+            raise ModelError(f"The curve {name!r} has been given a value. Leave it to be sampled.")
+        return placeholder(site)
+    if (law := site["fn"]).support.is_discrete:
+        raise ModelError(
+            f"The site {name!r} is discrete, so NUTS cannot sample it. Sum it out; for a share "
+            "of subjects who never have the event, use cs.CureFraction."
+        )
+    return _central(law_of(site), site["kwargs"]["sample_shape"] + law.shape())
 
 
-def find_structure(
-    model: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
-) -> Structure:
-    """Trace the model once and check it."""
+@partial(jax.jit, static_argnums=1)
+def _central(law: Distribution, shape: tuple[int, ...]) -> jax.Array:
+    transform = biject_to(law.support)
+    centre = transform(jnp.zeros(transform.inverse_shape(shape)))
+    for guess in (lambda: law.mean, lambda: law.icdf(0.5)):
+        with suppress(NotImplementedError, ImportError, ValueError):
+            value = jnp.broadcast_to(guess(), shape)
+            centre = jnp.where(jnp.isfinite(transform.inv(value)).all(), value, centre)
+    return centre
+
+
+def find_structure(call: Call) -> Structure:
+    """Trace the model and check it."""
     with jax.ensure_compile_time_eval():
-        trace = handlers.trace(handlers.substitute(model, substitute_fn=placeholder))
-        sites = trace.get_trace(*args, **kwargs)
-    sampled = {name: site for name, site in sites.items() if site["type"] == "sample"}
+        trace = handlers.trace(handlers.substitute(call.model, substitute_fn=_centre))
+        every = trace.get_trace(*call.args, **call.kwargs)
+        sites = {name: site for name, site in every.items() if site["type"] == "sample"}
+        curves = {n: _curve(n, sites) for n, s in sites.items() if isinstance(law_of(s), CurveSite)}
+    has_deterministic = any(site["type"] == "deterministic" for site in every.values())
 
-    def only(kind: type, statement: str) -> str:
-        names = [name for name, site in sampled.items() if isinstance(_unwrapped(site), kind)]
-        if len(names) != 1:
+    def own(name: str) -> dict[str, Any]:
+        return {f"{name}_{key}": law for key, law in curves[name].prior._hyperpriors.items()}
+
+    def untouched(name: str) -> bool:
+        """Whether the curve's hyperpriors are sites that no handler has changed."""
+        used = dict(zip(own(name), law_of(sites[name]).values.values(), strict=True))
+        return all(
+            key in sites
+            and sites[key]["value"] is used[key]
+            and law_of(sites[key]) is law
+            and not isinstance(sites[key]["fn"], MaskedDistribution)
+            and not (sites[key]["is_observed"] or sites[key]["scale"] is not None)
+            for key, law in own(name).items()
+        )
+
+    if len(curves) == 1:
+        [(name, curve)] = curves.items()
+        nothing_else = len(curve.observations) == 1 and len(sites) == 2 + len(own(name))
+        if nothing_else and curve.plain and untouched(name):
+            return Structure(sites, curves, {}, frozenset(), frozenset(), True, has_deterministic)
+
+    parents = _find_parents(call, sites, curves)
+    effects: frozenset[str] = frozenset()
+    rough: frozenset[str] = frozenset()
+    for name, curve in curves.items():
+        base, mass = (_union(part) for part in parents[name])
+        mine = own(name).keys()
+        others = _union([parents[k] for k in sites if k != name and k not in mine])
+        inherited = base | mass | _union([parents.get(key) for key in mine])
+        own_prior = untouched(name) and inherited <= mine and not any(curve.prior._shapes.values())
+        curves[name] = curve._replace(
+            base_parents=base, mass_parents=mass, own_prior=own_prior, alone=not others & mine
+        )
+        for key, observation in curve.observations.items():
+            for layer in parents[key][0]:
+                effects |= _union(layer)
+                if isinstance(layer, AcceleratedFailureTime) and observation.data._exact.any():
+                    rough |= _union(layer)
+
+    taken = {key for name in curves if curves[name].plain for key in own(name)} | curves.keys()
+    with jax.ensure_compile_time_eval():
+        centres = {
+            name: np.asarray(biject_to(site["fn"].support).inv(site["value"]), float)
+            for name, site in sites.items()
+            if not site["is_observed"] and name not in taken
+        }
+    return Structure(sites, curves, centres, effects, rough, False, has_deterministic)
+
+
+def _curve(name: str, sites: Sites) -> Found:
+    """The curve at a site, with the statements that observe it through censoro's wrappers."""
+    site, law = sites[name], law_of(sites[name])
+    prior, observations = law.prior, {}
+    _check_unchanged(site, observed=False)
+    for key, other in sites.items():
+        if not isinstance(statement := law_of(other), ObservedSite):
+            continue
+        curve, layers = unwrap(statement.lifetime)
+        if not isinstance(curve, Curve) or curve.draw is not site["value"]:
+            continue
+        _check_unchanged(other, observed=True)
+        if prior.grid is None and any(isinstance(one, AcceleratedFailureTime) for one in layers):
             raise ModelError(
-                f"SurvivalGibbs needs exactly one {statement} statement, but the model has "
-                f"{names or 'none'}. Fit separate curves separately; a model with only parametric "
-                "lifetimes runs under NUTS."
+                f"The site {key!r} rescales time on the curve {name!r}, whose draws are step "
+                "functions. Give its prior a finite grid, as in cs.DirichletPrior(grid=20)."
             )
-        return names[0]
-
-    name, observed = only(CurveSite, "cs.sample_curve"), only(ObservedSite, "cs.observe")
-    curve, observation = _unwrapped(sampled[name]), _unwrapped(sampled[observed])
-    latent = [name, *(f"{name}_{key}" for key in curve.prior._hyperpriors)]
-    others = [other for other in sampled if other not in (*latent, observed)]
-    if others:
-        raise ModelError(
-            f"SurvivalGibbs cannot sample a model with the sites {others} beside its curve. To "
-            "learn a parameter of the prior, give it a NumPyro distribution in the DirichletPrior."
-        )
-    for key, site in sampled.items():
-        own = (
-            site["fn"] is _unwrapped(site) if key in (name, observed) else site["fn"].shape() == ()
-        )
-        if not own or site["scale"] is not None or site["is_observed"] != (key == observed):
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(statement.data)):
             raise ModelError(
-                f"The site {key!r} is scaled, masked, conditioned or repeated by a plate, which "
-                "SurvivalGibbs would ignore. Use the data's weights, or fix the value in the prior."
+                f"The data of {key!r} must be fixed values when sampling starts, since they size "
+                "the sampler. Do not run it inside jax.jit."
             )
-    if getattr(observation.lifetime, "draw", None) is not sampled[name]["value"]:
-        raise ModelError(
-            f"The site {observed!r} must observe the curve {name!r} itself, as sample_curve "
-            "returns it. SurvivalGibbs cannot sample a lifetime derived from it."
-        )
-
-    prior = curve.prior
+        rows = len(statement.data)
+        for shape in map(np.shape, [curve._members, *jax.tree.leaves(layers)]):
+            if shape not in ((), (1,), (rows,)):
+                raise ModelError(
+                    f"The site {key!r} has {rows:,} rows, but its lifetime has shape {shape}. Give "
+                    "each effect one value or one for each row, and index curves from a plate by "
+                    "each row's group, as in curves[group]."
+                )
+        data = statement.data._on_host()
+        observations[key] = Observation(data, np.broadcast_to(curve._members, rows), layers)
     if prior.grid is not None:
-        prior = DirichletPrior(prior.base, prior.mass, prior._edges(curve.data))
-    has_deterministic = any(site["type"] == "deterministic" for site in sites.values())
-    return Structure(name, prior, observation.data, has_deterministic)
+        prior = DirichletPrior(prior.base, prior.mass, prior._edges(law.data))
+    return Found(prior, DirichletPrior(*prior._given(law.values)), law.batch_shape, observations)
+
+
+def _check_unchanged(site: dict[str, Any], observed: bool) -> None:
+    if (
+        site["fn"] is not law_of(site)
+        or site["scale"] is not None
+        or site["is_observed"] != observed
+    ):
+        raise ModelError(
+            f"The site {site['name']!r} is scaled, masked, conditioned or repeated by a plate, "
+            "which SurvivalGibbs would ignore. Use the data's weights, and one observe for all."
+        )
+
+
+def _union(tree: Any) -> frozenset[str]:
+    return frozenset().union(*jax.tree.leaves(tree))
+
+
+def _find_parents(call: Call, sites: Sites, curves: dict[str, Found]) -> dict[str, Any]:
+    """For each site, the latent sites that its inputs depend on. None may be a curve."""
+    observes = {key for curve in curves.values() for key in curve.observations}
+
+    def inputs(**values: Any) -> dict[str, Any]:
+        trace, found = call.trace(values), {}
+        for name in sites:
+            site, law = trace[name], law_of(trace[name])
+            if name in curves:
+                found[name] = law.prior._given(law.values)
+            elif name in observes:
+                curve, layers = unwrap(law.lifetime)
+                found[name] = layers, (getattr(curve, "member", None), law.data)
+            else:
+                found[name] = site["fn"].log_prob(site["value"]), site["scale"]
+        return found
+
+    latent = {name: site["value"] for name, site in sites.items() if not site["is_observed"]}
+    parents = eval_provenance(inputs, **latent)
+    for name, tree in parents.items():
+        if used := sorted(_union(tree) & curves.keys()):
+            raise ModelError(
+                f"The site {name!r} depends on the curve {used[0]!r} in a way that SurvivalGibbs "
+                "cannot sample. Use a curve only in numpyro.deterministic, and in cs.observe, "
+                "either as it is or inside censoro's own wrappers, such as ProportionalHazards."
+            )
+        if name in observes and (used := sorted(_union(tree[1]))):
+            raise ModelError(
+                f"The site {name!r} chooses its rows or their curves by the site {used[0]!r}, "
+                "which SurvivalGibbs cannot sample. Both must be fixed."
+            )
+    return parents

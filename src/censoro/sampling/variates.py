@@ -7,11 +7,18 @@ a third of a sweep and half of the compilation. Like a key, a seed is used only 
 
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.extend.random import define_prng_impl
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def seed_from(rng_key: Array) -> Array:
+    """The seed that a JAX key gives."""
+    return jax.random.bits(rng_key, (), jnp.uint64)
 
 
 def fold(seed: Array, index: Array | int) -> Array:
@@ -25,6 +32,30 @@ def fold(seed: Array, index: Array | int) -> Array:
 def split(seed: Array, count: int) -> Array:
     """`count` independent seeds."""
     return lax.optimization_barrier(fold(seed, jnp.arange(count)))
+
+
+def _words(seed: Array) -> Array:
+    return jnp.stack([seed >> 32, seed], axis=-1).astype(jnp.uint32)
+
+
+def _outputs(words: Array, shape: tuple[int, ...]) -> Array:
+    seed = words[0].astype(jnp.uint64) << 32 | words[1]
+    return fold(seed, jnp.arange(math.prod(shape)).reshape(shape))
+
+
+_SPLITMIX = define_prng_impl(
+    key_shape=(2,),
+    seed=lambda seed: _words(seed.astype(jnp.uint64)),
+    split=lambda words, shape: _words(_outputs(words, tuple(shape))),
+    random_bits=lambda words, bits, shape: _outputs(words, tuple(shape)).astype(f"uint{bits}"),
+    fold_in=lambda words, data: _words(fold(_outputs(words, ()), data)),
+    name="splitmix",
+)
+
+
+def as_key(seed: Array) -> Array:
+    """The seed as a JAX key that uses this generator, for NumPyro's code."""
+    return jax.random.wrap_key_data(_words(seed), impl=_SPLITMIX)
 
 
 def uniform(seed: Array, *shape: int) -> Array:

@@ -1,0 +1,120 @@
+"""A NumPyro model together with the draws of its sites."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from censoro.errors import ModelError
+from censoro.posterior import convergence
+from censoro.sampling.kernel import SurvivalGibbs, checksum
+from censoro.sampling.replay import Call
+from censoro.sampling.structure import Structure, find_structure
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpyro.infer import MCMC
+
+
+def map_draws(function: Callable[[Any], Any], draws: Any) -> Any:
+    """The function of each draw in a tree of arrays (chain, draw, ...), likewise stacked."""
+    shape = jax.tree.leaves(draws)[0].shape[:2]
+    flat = jax.tree.map(lambda x: np.reshape(x, (-1, *x.shape[2:])), draws)
+    with jax.enable_x64(True):
+        mapped = jax.jit(lambda flat: jax.lax.map(function, flat))(flat)
+    return jax.tree.map(lambda x: np.array(x).reshape(shape + x.shape[1:]), mapped)
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """A finished run. Arrays are (chain, draw, ...)."""
+
+    call: Call
+    draws: dict[str, np.ndarray]  # of the latent and deterministic sites
+    stats: dict[str, np.ndarray]  # NumPyro's extra fields
+
+    @classmethod
+    def from_mcmc(cls, mcmc: MCMC) -> Sampled:
+        """The run of any kernel that has a model, once it is checked."""
+        kernel: Any = getattr(mcmc, "sampler", None)
+        if getattr(kernel, "model", None) is None or mcmc.last_state is None:
+            raise ModelError("Pass an MCMC of a NumPyro model after calling its run method.")
+        draws, stats = jax.tree.map(
+            np.asarray, (mcmc.get_samples(True), mcmc.get_extra_fields(True))
+        )
+        sampled = cls(Call(kernel.model, mcmc._args, mcmc._kwargs), draws, stats)
+        if isinstance(kernel, SurvivalGibbs):
+            if (np.asarray(mcmc.last_state.checksum) != checksum(sampled.call)).any():
+                raise ModelError(
+                    "The chains were resumed with other model arguments than they began with. Run "
+                    "a new MCMC for new data, or set post_warmup_state = None."
+                )
+            sampled.check(kernel._capacity)
+        return sampled
+
+    def check(self, capacity: float = 1.0) -> None:
+        """Refuse draws that the kernel has marked as NaN."""
+
+        def count(values: np.ndarray) -> int:
+            return int(np.isnan(values).any(axis=tuple(range(2, values.ndim))).sum())
+
+        curves = [name for name in self.structure.curves if name in self.draws]
+        for name in curves:
+            if short := count(self.draws[name][..., 0]):
+                raise ModelError(
+                    f"{short:,} draws of {name!r} needed more atoms than they had room for. Run "
+                    f"again with cs.SurvivalGibbs(model, capacity={4 * capacity:g})."
+                )
+        for name in [*curves, *(self.structure.centres.keys() & self.draws.keys())]:
+            if spoilt := count(self.draws[name]):
+                raise ModelError(
+                    f"In {spoilt:,} draws the model gave the data no chance, or overflowed. Check "
+                    "that the base has the data's unit of time, centre and scale the covariates, "
+                    "and run with warm-up."
+                )
+
+    @cached_property
+    def structure(self) -> Structure:
+        """The model's curves and other sites."""
+        with jax.enable_x64(True):
+            return find_structure(self.call)
+
+    @cached_property
+    def latent(self) -> dict[str, np.ndarray]:
+        """The draws of the sites that were sampled."""
+        names = [name for name, site in self.structure.sites.items() if not site["is_observed"]]
+        if missing := [name for name in names if name not in self.draws]:
+            raise ModelError(f"The draws of {missing} were not kept. Run again and keep all sites.")
+        return {name: self.draws[name] for name in names}
+
+    def map(self, function: Callable[[dict[str, Any]], Any]) -> Any:
+        """A function of the model's trace, at each draw."""
+        return map_draws(lambda values: function(self.call.trace(values)), self.latent)
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """R-hat and effective sample sizes of every number in the sites that are not curves."""
+        monitored = [
+            (name + (str(list(index)) if index else ""), values[:, :, *index])
+            for name, values in self.latent.items()
+            if name not in self.structure.curves
+            for index in np.ndindex(values.shape[2:])
+        ]
+        return convergence.diagnose(monitored)
+
+    @property
+    def divergences(self) -> int:
+        """How many draws followed a divergence of NUTS."""
+        return int(np.sum(self.stats.get("diverging", 0)))
+
+    @cached_property
+    def token(self) -> str:
+        """A name for this run, by which posteriors know that their draws belong together."""
+        ends = (np.ascontiguousarray(values[:, [0, -1]]) for values in self.latent.values())
+        return hashlib.sha256(b"".join(end.tobytes() for end in ends)).hexdigest()[:16]

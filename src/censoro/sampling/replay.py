@@ -1,0 +1,77 @@
+"""Run a user's model at given values of its sites, and read what it says of its curves."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro import handlers
+from numpyro.infer.util import potential_energy
+
+from censoro.lifetimes.wrappers import unwrap
+from censoro.sampling.linked.curve import Link, Reading
+from censoro.sampling.sites import law_of, placeholder
+
+
+class Call(NamedTuple):
+    """A model and its arguments."""
+
+    model: Callable[..., Any]
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any]
+
+    def trace(self, values: dict[str, Any]) -> dict[str, Any]:
+        """The sites, at these values. Other latent sites get a placeholder."""
+        given = handlers.substitute(self.model, values)
+        filled = handlers.substitute(given, substitute_fn=placeholder)
+        return handlers.trace(filled).get_trace(*self.args, **self.kwargs)
+
+
+@dataclasses.dataclass(frozen=True)
+class Packing:
+    """How the latent sites lie in one unconstrained vector."""
+
+    shapes: tuple[tuple[str, tuple[int, ...]], ...]
+    hidden: frozenset[str]  # the curves and their observations, which have moves of their own
+
+    def pack(self, values: dict[str, Any]) -> Any:
+        """The vector of these unconstrained values."""
+        return np.concatenate([np.zeros(0), *(np.ravel(values[name]) for name, _ in self.shapes)])
+
+    def unpack(self, position: Array) -> dict[str, Array]:
+        """The unconstrained value of each site."""
+        stops = np.cumsum([math.prod(shape) for _, shape in self.shapes], dtype=int)
+        parts = zip(self.shapes, jnp.split(position, stops), strict=False)
+        return {name: part.reshape(shape) for (name, shape), part in parts}
+
+
+def replay(
+    call: Call, packing: Packing, links: dict[str, Link], position: Array
+) -> tuple[Array, dict[str, Array], dict[str, Reading]]:
+    """The potential energy of the ordinary sites, their values, and each linked curve's reading."""
+    values, trace = packing.unpack(position), handlers.trace()
+
+    def is_hidden(site: dict[str, Any]) -> bool:
+        if site["type"] != "sample" or site["name"] in values:
+            return False
+        return site["name"] in packing.hidden or not site["is_observed"]
+
+    def fill(site: dict[str, Any]) -> Any:
+        return placeholder(site) if is_hidden(site) else None
+
+    def ordinary() -> None:
+        with handlers.block(hide_fn=is_hidden), trace, handlers.substitute(substitute_fn=fill):
+            call.model(*call.args, **call.kwargs)
+
+    energy, sites = potential_energy(ordinary, (), {}, values), trace.trace
+
+    def read(name: str) -> Reading:
+        law = law_of(sites[name])
+        layers = (unwrap(law_of(sites[key]).lifetime)[1] for key in links[name].observes)
+        base, mass = law.prior._given(law.values)
+        return Reading(base, mass, tuple(layers))
+
+    return energy, {key: sites[key]["value"] for key in values}, {key: read(key) for key in links}

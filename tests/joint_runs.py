@@ -1,0 +1,38 @@
+"""Run NumPyro models as `regress` does, so that models of one shape share their compiled code."""
+
+from jax.tree_util import Partial
+
+from censoro.fitting.jobs import Job, Settings
+from censoro.posterior.sampled import Sampled
+from censoro.sampling.replay import Call
+from censoro.sampling.runner import run_chains
+from censoro.sampling.sites import law_of
+
+
+class _Job(Job):
+    def _result(self, sites, diverging):
+        sampled = Sampled(Call(self.model, (), {}), sites, {"diverging": diverging})
+        assert all((draws == draws).all() for draws in sites.values()), "a draw is NaN"
+        return sampled
+
+
+def sample_each(model, arguments, *, warmup=200, draws=2500, chains=4, sweeps=1):
+    """A `Sampled` for each tuple of arguments."""
+    settings = Settings(warmup, draws, chains, sweeps, False, False)
+    jobs = [_Job(Partial(model, *args), i, settings, sweeps) for i, args in enumerate(arguments)]
+    runs = [run for job in jobs for run in job.runs()]
+    run_chains(runs, warmup, draws, False, lambda _: None, lambda: None)
+    return [job._result(job._sites, job._diverging) for job in jobs]
+
+
+def sample(model, *args, **options):
+    return sample_each(model, [args], **options)[0]
+
+
+def survival(sampled, name, times):
+    """Draws (chain, draw, *plates, time) of a curve's S."""
+
+    def read(trace):
+        return law_of(trace[name]).curve(trace[name]["value"])[..., None].survival(times)
+
+    return sampled.map(read)
