@@ -143,3 +143,18 @@ def test_format_1_opens():
         np.testing.assert_allclose(posterior.survival(2).iloc[0], expected[label][2], 1e-9)
     assert groups["grid"].data == grid_posterior().data
     assert isinstance(groups["exact"], cs.ExactPosterior)
+
+
+def test_format_2_opens():
+    # Never write this file again either.
+    groups = cs.load(Path(__file__).with_name("format_2.nc"))
+    expected = json.loads(Path(__file__).with_name("format_2.json").read_text())
+    assert list(groups) == list(expected)
+    for label, posterior in groups.items():
+        assert (posterior.prior, posterior.converged) == (None, False)
+        assert posterior.diagnostics.loc["effect"].tolist() == [1.0, 500.0, 600.0]
+        assert "diverged in 3" in repr(posterior).replace("\n", " ")
+        np.testing.assert_allclose(posterior.survival(2).iloc[0], expected[label], 1e-9)
+    paired = groups["process"].draws(2) - groups["grid"].draws(2)
+    found = groups.compare("process", "grid").survival(2)["sd"].item()
+    assert found == pytest.approx(paired.std().item())

@@ -13,7 +13,7 @@ from censoro.errors import FileFormatError
 from censoro.posterior import Groups, Posterior
 from censoro.storage.layout import from_dataset, to_dataset
 
-FORMAT = 1
+FORMAT = 2
 
 
 def save(result: Posterior | Groups, path: str | os.PathLike[str]) -> None:

@@ -10,6 +10,7 @@ from numpyro.distributions import constraints, transforms
 
 from censoro.errors import ModelError
 from censoro.lifetimes import Family, families
+from censoro.lifetimes.cdf import CdfLifetime
 from censoro.priors import DirichletPrior
 
 # The key that marks each kind of object, where to find it by name, and what it must derive from.
@@ -41,6 +42,8 @@ def _encode(value: Any) -> Any:
     for name in _CONSTRAINTS:
         if value is getattr(constraints, name):
             return {"constraint": name}
+    if isinstance(value, CdfLifetime):
+        return _encode(value.distribution)
     cls = type(value)
     names = [name for name in inspect.signature(cls).parameters if name != "validate_args"]
     # NumPyro keeps the argument `base_distribution` under a shorter name.
