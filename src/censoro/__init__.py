@@ -31,6 +31,7 @@ from censoro.lifetimes import (
 )
 from censoro.posterior import Comparison, Groups, Posterior, predictive_check, to_arviz
 from censoro.priors import DirichletPrior
+from censoro.regression import Regression, regress
 from censoro.sampling.kernel import SurvivalGibbs
 from censoro.sampling.sites import observe, sample_curve
 from censoro.storage import load
@@ -60,6 +61,7 @@ __all__ = [
     "Posterior",
     "ProportionalHazards",
     "ProportionalOdds",
+    "Regression",
     "SurvivalData",
     "SurvivalGibbs",
     "Weibull",
@@ -71,6 +73,7 @@ __all__ = [
     "log_likelihood",
     "observe",
     "predictive_check",
+    "regress",
     "sample_curve",
     "simulate",
     "to_arviz",

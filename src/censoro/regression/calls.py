@@ -1,0 +1,161 @@
+"""`regress`."""
+
+import math
+from typing import Any, Literal
+
+import jax
+import numpy as np
+import numpyro.distributions as dist
+from jax.tree_util import Partial
+from numpyro.distributions import constraints
+
+from censoro.arguments import checked_seed
+from censoro.data import SurvivalData
+from censoro.data.design import Design, as_frame, column_of
+from censoro.data.grouping import code_rows
+from censoro.errors import ConvergenceWarning, DataError, ModelError, warn
+from censoro.fitting.jobs import Job, Settings, run_jobs
+from censoro.lifetimes.parameters import checked, is_prior
+from censoro.posterior.sampled import Sampled
+from censoro.priors import DirichletPrior
+from censoro.regression import model as regression_model
+from censoro.regression.model import MODELS, Covariates, Form, Priors
+from censoro.regression.result import Coding, Labels, Regression
+from censoro.sampling.replay import Call
+from censoro.sampling.sites import check_arguments
+
+CELLS = 30
+# Rescaled times cross the cells' edges, and a rough curve would give the coefficients many modes.
+AFT_CELLS, AFT_LEAST_MASS = 8, 32.0
+# The sd of the default prior on the effect of one sd of a covariate.
+COEFFICIENT_SPREAD = 2.5
+
+
+def regress(
+    data: SurvivalData,
+    table: Any,
+    formula: str,
+    *,
+    model: Literal["ph", "po", "aft"] = "ph",
+    strata: Any = None,
+    frailty: Any = None,
+    prior: DirichletPrior | None = None,
+    coefficient_prior: dist.Distribution | None = None,
+    frailty_prior: dist.Distribution | None = None,
+    seed: int | None = None,
+    num_warmup: int = 300,
+    num_samples: int | None = None,
+    num_chains: int = 4,
+    sweeps: int | None = None,
+    progress_bar: bool | None = None,
+    distributed: bool = False,
+) -> Regression:
+    """Sample a regression whose baseline has a Dirichlet prior.
+
+    The options from `seed` on are those of `fit`, but with one sweep to a draw by default.
+
+    Args:
+        data: The censored and truncated rows.
+        table: A data frame with the same rows, in the same order.
+        formula: Its covariates, as formulaic reads them: "age + treatment * np.log(dose)".
+        model: Proportional hazards, proportional odds, or accelerated failure time.
+        strata: The name of a column whose groups each have their own baseline.
+        frailty: The name of a column whose groups each have a normal random effect.
+        prior: On the baseline, which is the curve at the mean of each term. The default is
+            `DirichletPrior(grid=30)`, or for "aft" 8 cells and a mass of at least 32. The default
+            mass counts the subjects of a mean stratum.
+        coefficient_prior: One distribution for all coefficients, or a batch with one for each term.
+            The default is Normal(0, 2.5) over the term's standard deviation.
+        frailty_prior: On the standard deviation of the frailties. The default is HalfNormal(1).
+    """
+    check_arguments(prior, data)
+    settings = Settings(num_warmup, num_samples, num_chains, sweeps, progress_bar, distributed)
+    if not isinstance(model, str) or model not in MODELS:
+        raise ModelError(f"model must be one of {list(MODELS)}, not {model!r}.")
+    frame = as_frame(table)
+    if len(frame) != len(data):
+        raise DataError(
+            f"The table has {len(frame):,} rows and the data {len(data):,}. Build both from the "
+            "same rows, in the same order."
+        )
+    if not data.weights[np.isfinite(data.right)].any():
+        raise DataError("No subject has had the event, so the data cannot tell any effect.")
+
+    def grouped(name: Any, role: str) -> tuple[Labels | None, np.ndarray | None]:
+        if name is None:
+            return None, None
+        labels, codes = code_rows(data, column_of(frame, name, role), str(name))
+        return Labels(name, labels), codes
+
+    (layers, stratum), (clusters, cluster) = grouped(strata, "strata"), grouped(frailty, "frailty")
+    design, matrix = Design.learn(formula, frame)
+    counted = data.weights > 0
+    design.check_rank(matrix[counted], (counted * 0 if stratum is None else stratum)[counted])
+    centre = data.weights @ matrix / data.weights.sum()
+    scale = np.sqrt(data.weights @ (matrix - centre) ** 2 / data.weights.sum())
+    coding = Coding(design, centre, scale, layers, clusters)
+    form = Form(model, *(len(one.values) if one else 0 for one in (layers, clusters)))
+
+    with jax.enable_x64(True):
+        priors = Priors(
+            _baseline_prior(prior, data, form),
+            _coefficient_prior(coefficient_prior, design, scale),
+            scale,
+            _frailty_prior(frailty_prior, form),
+        )
+    priors = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), priors)
+    covariates = Covariates((matrix - centre) / scale, stratum, cluster)
+    bound = Partial(regression_model.model, form, priors, covariates, data)
+    job = RegressionJob(bound, coding, checked_seed(seed), settings)
+    run_jobs([job], vectorize=False)
+    if not job.result.converged:
+        warn(job.complaint, ConvergenceWarning)
+    return job.result
+
+
+def _baseline_prior(prior: DirichletPrior | None, data: SurvivalData, form: Form) -> DirichletPrior:
+    mass = math.sqrt(data.weights.sum() / max(form.strata, 1))
+    if prior is None and form.model == "aft":
+        edges = np.quantile(data._distinct_ends(), np.arange(1, AFT_CELLS) / AFT_CELLS)
+        prior = DirichletPrior(None, max(mass, AFT_LEAST_MASS), np.unique(edges))
+    prior = prior or DirichletPrior(grid=CELLS)
+    filled = prior._with_defaults(data)
+    if prior.mass is None and (prior.base is not None or filled._hyperpriors):
+        filled = DirichletPrior(filled.base, mass, filled.grid)
+    return filled._for_one_curve(data)
+
+
+def _coefficient_prior(law: Any, design: Design, scale: np.ndarray) -> dist.Distribution:
+    if law is None:
+        return dist.Normal(0.0, COEFFICIENT_SPREAD / scale, validate_args=False)
+    if not is_prior(law) or law.event_shape or law.batch_shape not in ((), scale.shape):
+        raise ModelError(
+            "coefficient_prior must be a NumPyro distribution of one number, such as "
+            f"dist.Normal(0, 1), or a batch of them for the terms {list(design.terms)}."
+        )
+    return checked("A coefficient", law, constraints.real)
+
+
+def _frailty_prior(law: Any, form: Form) -> dist.Distribution:
+    if law is None:
+        return dist.HalfNormal(1.0, validate_args=False)
+    if not (form.clusters and is_prior(law) and law.shape() == ()):
+        raise ModelError(
+            "frailty_prior must be a NumPyro distribution of one number, such as "
+            "dist.HalfNormal(0.5), and needs frailty to name a column."
+        )
+    return checked("The frailties' standard deviation", law, constraints.positive)
+
+
+class RegressionJob(Job):
+    """The fit of one regression."""
+
+    def __init__(self, model: Partial, coding: Coding, seed: int, settings: Settings) -> None:
+        self.coding = coding
+        super().__init__(model, seed, settings, sweeps=1)
+
+    def _result(self, sites: dict[str, np.ndarray], diverging: np.ndarray) -> Regression:
+        sampled = Sampled(Call(self.model, (), {}), sites, {"diverging": diverging})
+        sampled.check()
+        form, priors, _, data = self.model.args
+        return Regression(data, priors.baseline, self.seed, form, self.coding, sampled)

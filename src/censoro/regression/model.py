@@ -1,0 +1,88 @@
+"""The NumPyro model that `regress` runs."""
+
+import dataclasses
+from contextlib import nullcontext
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpyro
+import numpyro.distributions as dist
+
+from censoro.data import SurvivalData
+from censoro.lifetimes import (
+    AcceleratedFailureTime,
+    Lifetime,
+    ProportionalHazards,
+    ProportionalOdds,
+)
+from censoro.priors import DirichletPrior
+from censoro.sampling.sites import observe, sample_curve
+
+# Each model's wrapper, its name, and what the exponential of a coefficient is.
+MODELS = {
+    "ph": (ProportionalHazards, "Proportional hazards", "hazard"),
+    "po": (ProportionalOdds, "Proportional odds", "odds"),
+    "aft": (AcceleratedFailureTime, "Accelerated failure time", "time"),
+}
+
+
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class Form:
+    """What the model is compiled for. A count is 0 if there are no strata, or no frailty."""
+
+    model: str
+    strata: int
+    clusters: int
+
+
+class Covariates(NamedTuple):
+    """What sets rows apart."""
+
+    matrix: Any  # (row, term), centred and scaled
+    stratum: Any  # (row,) or None
+    cluster: Any  # (row,) or None
+
+
+class Priors(NamedTuple):
+    """The priors. Coefficients are sampled times their `scale`, so that they have no unit."""
+
+    baseline: DirichletPrior
+    coefficients: dist.Distribution
+    scale: Any  # (term,)
+    frailty: dist.Distribution
+
+
+def frailties(sites: dict[str, Any]) -> Any:
+    """Each cluster's effect. They sum to zero, since the baseline takes up their mean."""
+    score = sites["frailty_score"]
+    return sites["frailty_sd"][..., None] * (score - score.mean(-1, keepdims=True))
+
+
+def lifetime(form: Form, covariates: Covariates, sites: dict[str, Any]) -> Lifetime:
+    """The lifetime of each row."""
+    matrix, stratum, cluster = covariates
+    effect = matrix @ sites["scaled"] if matrix.shape[1] else jnp.zeros(len(matrix))
+    if cluster is not None:
+        effect += frailties(sites)[cluster]
+    baseline = sites["baseline"]
+    return MODELS[form.model][0](baseline if stratum is None else baseline[stratum], effect)
+
+
+def model(form: Form, priors: Priors, covariates: Covariates, data: SurvivalData) -> None:
+    """A baseline for each stratum, coefficients, and a normal frailty for each cluster."""
+    sites: dict[str, Any] = {}
+    with numpyro.plate("stratum", form.strata) if form.strata else nullcontext():
+        sites["baseline"] = sample_curve("baseline", priors.baseline, data)
+    if terms := len(priors.scale):
+        law, scaling = priors.coefficients, dist.transforms.AffineTransform
+        stretch = scaling(0.0, priors.scale, domain=law.support)
+        sites["scaled"] = numpyro.sample(
+            "scaled", dist.TransformedDistribution(law.expand((terms,)), stretch)
+        )
+    if form.clusters:
+        sites["frailty_sd"] = numpyro.sample("frailty_sd", priors.frailty)
+        with numpyro.plate("cluster", form.clusters):
+            sites["frailty_score"] = numpyro.sample("frailty_score", dist.Normal())
+    observe("data", lifetime(form, covariates, sites), data)
