@@ -1,0 +1,123 @@
+"""Every script in models/ runs and converges. Each leaves its result in `posterior`."""
+
+import functools
+import runpy
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from numpyro.infer import Predictive
+
+import censoro as cs
+
+MODELS = Path(__file__).parents[1] / "models"
+pytestmark = pytest.mark.usefixtures("as_a_script")
+
+
+@functools.cache
+def run(name):
+    return runpy.run_path(str(MODELS / f"{name}.py"))
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in MODELS.glob("*.py")))
+def test_it_converges(name):
+    script = run(name)
+    result = script["posterior"]
+    for posterior in result.values() if isinstance(result, cs.Groups) else [result]:
+        assert posterior.converged
+        assert posterior.diagnostics["r_hat"].max() <= 1.01
+        assert posterior.diagnostics[["ess_bulk", "ess_tail"]].min(axis=None) >= 400
+    if mcmc := script.get("mcmc"):
+        assert not mcmc.get_extra_fields()["diverging"].any()
+        monitored = {quantity.partition("[")[0] for quantity in posterior.diagnostics.index}
+        assert monitored >= {k for k, v in mcmc.get_samples().items() if v.ndim < 3}
+
+
+def test_the_cosmesis_hazard_ratio_is_near_the_npmle():
+    # icenReg 2.0.16: ic_sp(cbind(left, right) ~ rct, model = "ph", B = c(0, 1))
+    effect = np.asarray(run("proportional_hazards")["mcmc"].get_samples()["effect"])
+    assert abs(effect.mean() - 0.797431) < effect.std() / 2
+
+
+def test_groups_from_one_run_keep_their_draws_paired():
+    script = run("proportional_hazards")
+    effect = np.asarray(script["mcmc"].get_samples(True)["effect"])
+    arms = script["posterior"]
+    power = np.exp(effect)[..., None]
+    np.testing.assert_allclose(arms["RCT"].draws(), arms["RT"].draws() ** power, atol=1e-12)
+    assert arms.compare("RT", "RCT").survival(24)["probability"].item() == (effect > 0).mean()
+
+
+@pytest.mark.parametrize(
+    ("name", "truths"),
+    [
+        ("frailty", {"effect": -0.7, "spread": 0.5}),
+        ("joint_outcomes", {"link": 0.8, "noise": 0.7}),
+    ],
+)
+def test_simulated_truths_are_recovered(name, truths):
+    for site, truth in truths.items():
+        draws = np.asarray(run(name)["mcmc"].get_samples()[site])
+        assert abs(draws.mean() - truth) < 3 * draws.std() < abs(truth)
+
+
+def test_arviz_gets_every_outcome_and_plate():
+    script = run("joint_outcomes")
+    exported = cs.to_arviz(script["mcmc"])
+    assert exported["log_likelihood"]["marker"].dims == ("chain", "draw", "assay", "subject")
+    assert exported["log_likelihood"]["onset"].shape == (4, 1000, 80)
+    assert exported["posterior"]["level"].dims == ("chain", "draw", "subject")
+    np.testing.assert_array_equal(exported["observed_data"]["marker"], script["marker"])
+
+    curves = cs.to_arviz(run("shared_base")["mcmc"])["posterior"]["curve"]
+    first = next(iter(run("shared_base")["posterior"].values()))
+    np.testing.assert_allclose(curves.isel(arm=0), first.draws(curves["curve_time"]), atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["cure", "shared_base", "proportional_hazards"])
+def test_curves_from_a_model_can_be_saved(name):
+    saved = run(name)["posterior"]
+    saved.save("curves.nc")
+    loaded, labels = cs.load("curves.nc"), list(saved)
+    assert repr(loaded) == repr(saved)
+    assert loaded.compare(*labels).survival().equals(saved.compare(*labels).survival())
+
+
+def test_a_cured_share_never_has_the_event():
+    script = run("cure")
+    treated, cured = script["posterior"]["6-MP"], script["mcmc"].get_samples(True)["cured"]
+    with pytest.warns(cs.ExtrapolationWarning):
+        limit = treated.draws(1e4)[..., 0]
+    np.testing.assert_allclose(limit, cured[..., list(script["labels"]).index("6-MP")])
+
+
+def test_predictive_draws_event_times_from_the_posterior(x64):
+    script = run("proportional_hazards")
+    treated = (script["table"]["treatment"] == "RCT").to_numpy()
+    predictive = Predictive(script["model"], script["mcmc"].get_samples())
+    times = predictive(jax.random.key(1), script["data"], treated)["retraction"]
+    for arm, rows in {"RT": ~treated, "RCT": treated}.items():
+        expected = script["posterior"][arm].survival(24)["estimate"].item()
+        share = (times[:, rows] > 24).mean()
+        assert abs(share - expected) < 4.7 * 0.5 / np.sqrt(times[:, rows].size)
+
+
+def test_the_wrong_reader_names_the_right_one():
+    mcmc = run("shared_base")["mcmc"]
+    with pytest.raises(cs.ModelError, match="cs.Groups.from_mcmc"):
+        cs.Posterior.from_mcmc(mcmc)
+    with pytest.raises(cs.ModelError, match=r"curves, \['curve'\]"):
+        cs.Posterior.from_mcmc(mcmc, "other")
+    with pytest.raises(cs.ModelError, match="2 curves, so give as many"):
+        cs.Groups.from_mcmc(mcmc, labels=["a", "a"])
+    with pytest.raises(cs.ModelError, match="must return one of the model's curves"):
+        cs.Posterior.from_mcmc(mcmc, lambda sites: cs.Weibull(sites["scale"], sites["shape"]))
+    with pytest.raises(cs.ModelError, match="finite grid"):
+        cs.Posterior.from_mcmc(mcmc, lambda s: cs.AcceleratedFailureTime(s["curve"][0], 1.0))
+    one = run("shared_base")["posterior"]["RT"]
+    assert one.prior is None
+    with pytest.raises(ValueError, match="larger model"):
+        one.survival(method="beta")
+    with pytest.raises(cs.ModelError, match="cs.to_arviz"):
+        one.to_arviz(log_likelihood=True)
