@@ -11,7 +11,8 @@ from numpyro.distributions import constraints
 
 from censoro.arguments import checked_seed
 from censoro.data import SurvivalData
-from censoro.data.design import Design, as_frame, column_of
+from censoro.data.design import Design
+from censoro.data.frames import as_frame, column_of
 from censoro.data.grouping import code_rows
 from censoro.errors import ConvergenceWarning, DataError, ModelError, warn
 from censoro.fitting.jobs import Job, Settings, run_jobs
@@ -128,9 +129,10 @@ def _baseline_prior(prior: DirichletPrior | None, data: SurvivalData, form: Form
 def _coefficient_prior(law: Any, design: Design, scale: np.ndarray) -> dist.Distribution:
     if law is None:
         return dist.Normal(0.0, COEFFICIENT_SPREAD / scale, validate_args=False)
-    if not is_prior(law) or law.event_shape or law.batch_shape not in ((), scale.shape):
+    proper = is_prior(law) and not isinstance(law, dist.ImproperUniform)
+    if not proper or law.event_shape or law.batch_shape not in ((), scale.shape):
         raise ModelError(
-            "coefficient_prior must be a NumPyro distribution of one number, such as "
+            "coefficient_prior must be a proper NumPyro distribution of one number, such as "
             f"dist.Normal(0, 1), or a batch of them for the terms {list(design.terms)}."
         )
     return checked("A coefficient", law, constraints.real)

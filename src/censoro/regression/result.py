@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from censoro.data import SurvivalData
-from censoro.data.design import Design, as_frame, column_of
+from censoro.data.design import Design
+from censoro.data.frames import as_frame, column_of
 from censoro.data.messages import refuse_rows
 from censoro.errors import DataError, ModelError
 from censoro.posterior import Groups, Posterior, containers, convergence, report

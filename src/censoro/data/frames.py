@@ -1,0 +1,88 @@
+"""Tables of covariates, with each column of one plain kind: number, boolean, category or time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from censoro.data.messages import refuse_rows
+from censoro.errors import DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def as_frame(table: Any) -> pd.DataFrame:
+    """A pandas or Polars data frame, or a dict of columns, as a pandas one."""
+    import pandas as pd
+
+    if isinstance(table, pd.DataFrame):
+        return table
+    if isinstance(table, Mapping):
+        return pd.DataFrame(table)
+    if not hasattr(table, "get_columns"):
+        raise DataError(
+            "The covariates must be a pandas or Polars data frame, or a dict of columns, not a "
+            f"{type(table).__name__}."
+        )
+
+    def column(series: Any) -> Any:
+        is_enum = type(series.dtype).__name__ == "Enum"
+        values = series.to_list()
+        return pd.Categorical(values, series.dtype.categories.to_list()) if is_enum else values
+
+    return pd.DataFrame({series.name: column(series) for series in table.get_columns()})
+
+
+def column_of(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
+    """The column that `role` names."""
+    if np.ndim(name) or name not in frame.columns:
+        shown = "a column" if np.ndim(name) else repr(name)
+        raise DataError(f"{role} must be the name of one of {list(frame.columns)}, not {shown}.")
+    return frame[name]
+
+
+def plain(column: pd.Series) -> pd.Series:
+    """The column in a type that a formula cannot misread. Small integers would overflow."""
+    import pandas as pd
+
+    kind, whole = pd.api.types.infer_dtype(column), not column.isna().any()
+    if kind == "categorical":
+        return column.cat.remove_unused_categories()
+    if kind == "string":
+        return column.astype(object).astype("category")
+    if kind in ("integer", "boolean") and whole:
+        return column.astype(np.int64 if kind == "integer" else bool)
+    if kind in ("integer", "boolean", "floating", "mixed-integer-float", "decimal"):
+        return pd.Series(column.to_numpy(np.float64, na_value=np.nan), column.index)
+    if kind in ("date", "datetime"):
+        return pd.to_datetime(column)
+    return column.infer_objects()
+
+
+def refuse_missing(name: str, column: pd.Series) -> None:
+    """Refuse a covariate with a missing value."""
+    remedy = "Fill in the value, or leave those rows out of both the data and the table."
+    fault, shown = "a missing covariate", {name: column.to_numpy()}
+    refuse_rows(column.isna().to_numpy(), f"has {fault}", f"have {fault}", shown, remedy)
+
+
+def like(name: str, column: pd.Series, fitted: pd.Series) -> pd.Series:
+    """New values of a covariate, in the type of the `plain` column that was fitted."""
+    import pandas as pd
+
+    refuse_missing(name, column)
+    values, shown = column.tolist(), {name: column.to_numpy()}
+    if fitted.dtype == "category" or fitted.dtype == bool:
+        levels = [False, True] if fitted.dtype == bool else fitted.cat.categories.tolist()
+        fault, unknown = "an unknown level", np.array([value not in levels for value in values])
+        refuse_rows(unknown, f"has {fault}", f"have {fault}", shown, f"Use one of {levels}.")
+        return pd.Series([levels[levels.index(value)] for value in values], dtype=fitted.dtype)
+    column = plain(column.reset_index(drop=True))
+    if fitted.dtype.kind not in "if":
+        return column
+    if column.dtype.kind not in "ifb":
+        raise DataError(f"The covariate {name!r} was fitted as numbers, but is {values[0]!r} here.")
+    return column.astype(fitted.dtype if (column % 1 == 0).all() else np.float64)
