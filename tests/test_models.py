@@ -66,7 +66,7 @@ def test_arviz_gets_every_outcome_and_plate():
     script = run("joint_outcomes")
     exported = cs.to_arviz(script["mcmc"])
     assert exported["log_likelihood"]["marker"].dims == ("chain", "draw", "assay", "subject")
-    assert exported["log_likelihood"]["onset"].shape == (4, 1000, 80)
+    assert exported["log_likelihood"]["onset"].dims == ("chain", "draw", "onset_subject")
     assert exported["posterior"]["level"].dims == ("chain", "draw", "subject")
     np.testing.assert_array_equal(exported["observed_data"]["marker"], script["marker"])
 

@@ -7,7 +7,7 @@ import numpyro.distributions as dist
 import pytest
 from made_up import beta_posterior
 from monte_carlo import assert_mean
-from numpyro.infer import MCMC, NUTS, SVI, Predictive, Trace_ELBO, autoguide
+from numpyro.infer import MCMC, NUTS, SVI, DiscreteHMCGibbs, Predictive, Trace_ELBO, autoguide
 from scipy import stats
 
 import censoro as cs
@@ -80,6 +80,24 @@ def test_compare_ranks_a_flexible_model_over_a_wrong_one(parametric, flexible):
     ranking = arviz().compare(models)
     assert list(ranking.index) == ["grid", "exponential"]
     assert abs(ranking["elpd_diff"].iloc[1]) > 4 * ranking["dse"].iloc[1] > 0
+
+
+def test_masked_rows_and_discrete_sites_are_read_as_they_were_sampled():
+    def model():
+        doubled = numpyro.sample("doubled", dist.Bernoulli(0.5))
+        rate = numpyro.sample("rate", dist.Gamma(2.0, 2.0)) * (1 + doubled)
+        with numpyro.plate("subject", 5):
+            numpyro.sample("marker", dist.Normal(rate), obs=np.ones(5))
+        with numpyro.handlers.mask(mask=np.array([True, False, True])):
+            cs.observe("onset", cs.Exponential(rate), cs.SurvivalData([1, 2, 3], [None] * 3))
+
+    kernel = DiscreteHMCGibbs(NUTS(model))
+    mcmc = MCMC(kernel, num_warmup=10, num_samples=10, progress_bar=False)
+    mcmc.run(jax.random.key(0))
+    sites, pointwise = mcmc.get_samples(), cs.to_arviz(mcmc)["log_likelihood"]
+    expected = -np.outer(sites["rate"] * (1 + sites["doubled"]), [1, 3])
+    np.testing.assert_allclose(pointwise["onset"][0], expected, 1e-6)
+    assert pointwise["marker"].shape == (1, 10, 5)
 
 
 def test_exact_times_under_the_exact_process_have_no_log_likelihood():

@@ -14,6 +14,7 @@ from numpyro.contrib.control_flow import scan
 from numpyro.infer import MCMC, NUTS, Predictive
 
 import censoro as cs
+from censoro.posterior.containers import arviz
 
 pytestmark = pytest.mark.usefixtures("x64")
 CASE, MIXTURE = CASES[1], CASES[5]
@@ -234,9 +235,23 @@ def test_float32_is_refused_with_the_remedy():
         run(model, DATA)
 
 
-def test_nuts_is_refused_with_the_remedy():
+@pytest.mark.parametrize("start", [numpyro.infer.init_to_uniform, numpyro.infer.init_to_sample])
+def test_nuts_and_svi_are_refused_with_the_remedy(start):
     with pytest.raises(cs.ModelError, match="SurvivalGibbs"):
-        MCMC(NUTS(model), num_warmup=1, num_samples=1).run(jax.random.key(0), DATA)
+        MCMC(NUTS(model, init_strategy=start), num_warmup=1, num_samples=1).run(
+            jax.random.key(0), DATA
+        )
+    guide = numpyro.infer.autoguide.AutoDelta(model, init_loc_fn=start)
+    with pytest.raises(cs.ModelError, match="SurvivalGibbs"):
+        handlers.seed(guide, 0)(DATA)
+
+
+@pytest.mark.arviz
+def test_arviz_reads_a_run_by_itself():
+    exported = arviz().from_numpyro(run(model, CONJUGATE), log_likelihood=True)
+    assert exported["sample_stats"]["diverging"].shape == (1, 20)
+    survival = exported["posterior"]["survival"][..., 0]
+    np.testing.assert_allclose(np.exp(exported["log_likelihood"]["onset"][..., 0]), survival)
 
 
 def test_an_unfinished_run_is_refused():

@@ -44,17 +44,25 @@ def to_arviz(mcmc: MCMC, *, log_likelihood: bool | None = None) -> Any:
 
 
 def observed_rows(sampled: Sampled) -> dict[str, RowDraws]:
-    """The rows of each `observe` statement."""
+    """The rows of each `observe` statement. Those that a mask leaves out have weight 0."""
 
-    def rows(name: str, law: ObservedSite) -> RowDraws:
+    def rows(name: str, site: dict[str, Any]) -> RowDraws:
         def lifetime(values: dict[str, Any]) -> Any:
             return law_of(sampled.call.trace(values)[name]).lifetime
 
-        stepped = isinstance(unwrap(law.lifetime)[0], StepCurve)
-        return RowDraws(law.data._on_host(), sampled.latent, lifetime, stepped)
+        law, layer = law_of(site), site["fn"]
+        data = law.data._on_host()  # a copy
+        while layer is not law:
+            vars(data)["weights"] = data.weights * np.asarray(getattr(layer, "_mask", True))
+            layer = layer.base_dist
+        return RowDraws(
+            data, sampled.latent, lifetime, isinstance(unwrap(law.lifetime)[0], StepCurve)
+        )
 
-    laws = {name: law_of(site) for name, site in sampled.structure.sites.items()}
-    return {name: rows(name, law) for name, law in laws.items() if isinstance(law, ObservedSite)}
+    sites = sampled.structure.sites.items()
+    return {
+        name: rows(name, site) for name, site in sites if isinstance(law_of(site), ObservedSite)
+    }
 
 
 def export(sampled: Sampled, log_likelihood: bool | None) -> dict[str, xr.Dataset]:
@@ -63,58 +71,43 @@ def export(sampled: Sampled, log_likelihood: bool | None) -> dict[str, xr.Datase
 
     sites, curves = sampled.structure.sites, sampled.structure.curves
     observed = observed_rows(sampled)
+    plates = {plate.name for site in sites.values() for plate in site["cond_indep_stack"]}
+    others = [
+        name
+        for name, site in sites.items()
+        if site["is_observed"] and name not in observed and not isinstance(law_of(site), Unit)
+    ]
+    times = {name: coverage.typical_times(curve.data()) for name, curve in curves.items()}
 
     def labelled(name: str, values: Any, leading: int = 2, events: int | None = None) -> Any:
         """The values with each axis named for its plate, or else by its number."""
-        dims = ["chain", "draw"][:leading] + [
-            f"{name}_dim_{i}" for i in range(values.ndim - leading)
-        ]
-        for plate in sites[name]["cond_indep_stack"] if name in sites else ():
-            dims[plate.dim - (sites[name]["fn"].event_dim if events is None else events)] = (
-                plate.name
-            )
-        return xr.DataArray(
-            values, dict(zip(dims, map(np.arange, values.shape), strict=True)), dims
-        )
-
-    others = {
-        name: site
-        for name, site in sites.items()
-        if site["is_observed"] and name not in observed and not isinstance(law_of(site), Unit)
-    }
-    times = {name: coverage.typical_times(curve.data(None)) for name, curve in curves.items()}
+        dims = ["chain", "draw"][:leading]
+        dims += [f"{name}_dim_{i}" for i in range(values.ndim - leading)]
+        if site := sites.get(name):
+            events = site["fn"].event_dim if events is None else events
+            for plate in site["cond_indep_stack"]:
+                dims[plate.dim - events] = plate.name
+        return containers.by_number(np.array(values), dims)
 
     def read(trace: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-        survival = {
-            name: law_of(trace[name]).curve(trace[name]["value"])[..., None].survival(times[name])
-            for name in curves
-        }
+        drawn = {name: law_of(trace[name]).curve(trace[name]["value"]) for name in curves}
         kept = others if log_likelihood is not False else ()
-        return survival, {name: trace[name]["fn"].log_prob(trace[name]["value"]) for name in kept}
+        return (
+            {name: curve[..., None].survival(times[name]) for name, curve in drawn.items()},
+            {name: trace[name]["fn"].log_prob(trace[name]["value"]) for name in kept},
+        )
 
     survival, log_probs = sampled.map(read) if curves or others else ({}, {})
-    posterior = {k: labelled(k, v.copy()) for k, v in sampled.draws.items() if k not in curves}
+    posterior = {k: labelled(k, v) for k, v in sampled.draws.items() if k not in curves}
     for name, values in survival.items():
-        array, dimension = labelled(name, values, events=1), f"{name}_time"
-        posterior[name] = array.rename({array.dims[-1]: dimension}).assign_coords(
-            {dimension: times[name]}
-        )
+        array, time = labelled(name, values, events=1), f"{name}_time"
+        posterior[name] = array.rename({array.dims[-1]: time}).assign_coords({time: times[name]})
 
     pointwise = {name: labelled(name, values, events=0) for name, values in log_probs.items()}
-    data = {
-        k: labelled(
-            k,
-            np.broadcast_to(s["value"], np.broadcast_shapes(np.shape(s["value"]), s["fn"].shape())),
-            0,
-        )
-        for k, s in others.items()
-    }
+    data = {k: labelled(k, sites[k]["value"] * np.ones(sites[k]["fn"].shape()), 0) for k in others}
     for name, rows in observed.items():
-        prefix = f"{name}_" if len(observed) > 1 else ""
-        for column in ("left", "right", "entry", "weights"):
-            data[prefix + column] = xr.DataArray(
-                np.array(getattr(rows.data, column)), dims=f"{prefix}row"
-            )
+        prefix = f"{name}_" if len(observed) > 1 or plates & {"row", "subject"} else ""
+        data |= rows.columns(prefix)
         if log_likelihood is False:
             continue
         if obstacle := rows.obstacle(log_likelihood):
@@ -122,7 +115,7 @@ def export(sampled: Sampled, log_likelihood: bool | None) -> dict[str, xr.Datase
         else:
             pointwise[name] = rows.pointwise(f"{prefix}subject")
 
-    stats = {_STATS[k]: labelled("", v.copy()) for k, v in sampled.stats.items() if k in _STATS}
+    stats = {_STATS[k]: labelled("", v) for k, v in sampled.stats.items() if k in _STATS}
     groups = {
         "posterior": posterior,
         "sample_stats": stats,

@@ -253,7 +253,7 @@ class Posterior:
         if log_likelihood or (log_likelihood is None and self._source is None):
             rows = self._rows()
             if not rows.obstacle(log_likelihood):
-                groups["log_likelihood"] = xr.Dataset({"data": rows.pointwise("subject")})
+                groups["log_likelihood"] = xr.Dataset({"data": rows.pointwise()})
         return containers.wrap(groups)
 
     def _rows(self) -> RowDraws:

@@ -12,6 +12,7 @@ import numpy as np
 from censoro.data import SurvivalData
 from censoro.errors import ModelError
 from censoro.lifetimes import Lifetime, log_likelihood
+from censoro.posterior.containers import by_number
 from censoro.posterior.sampled import map_draws
 from censoro.sampling.variates import truncated_exponential
 
@@ -51,16 +52,15 @@ class RowDraws(NamedTuple):
             raise ModelError(reason)
         return reason
 
-    def pointwise(self, dimension: str) -> xr.DataArray:
-        """Each subject's log likelihood given its entry, (chain, draw, subject)."""
-        import xarray as xr
+    def columns(self, prefix: str = "") -> dict[str, xr.DataArray]:
+        """The data, by row."""
+        table = self.data.to_frame().select_dtypes("number")
+        return {prefix + k: by_number(v.to_numpy(), [f"{prefix}row"]) for k, v in table.items()}
 
+    def pointwise(self, dimension: str = "subject") -> xr.DataArray:
+        """Each subject's log likelihood given its entry, (chain, draw, subject)."""
         values = map_draws(lambda draw: log_likelihood(self.lifetime(draw), self.data), self.draws)
-        values = values[..., self.subjects]
-        dims = "chain", "draw", dimension
-        return xr.DataArray(
-            values, dict(zip(dims, map(np.arange, values.shape), strict=True)), dims
-        )
+        return by_number(values[..., self.subjects], ["chain", "draw", dimension])
 
     def surviving(self, times: np.ndarray, group: np.ndarray, seed: int) -> np.ndarray:
         """The share of each group that outlives each time, (chain, draw, 2, group, time).

@@ -101,6 +101,12 @@ class SurvivalGibbs(MCMCKernel):
         call = Call(self._model, args, kwargs)
         structure = find_structure(call)
         self._has_deterministic = structure.has_deterministic
+        for name, site in structure.sites.items():
+            if not site["is_observed"] and site["fn"].support.is_discrete:
+                raise ModelError(
+                    f"The site {name!r} is discrete, so NUTS cannot sample it. Sum it out; for a "
+                    "share of subjects who never have the event, use cs.CureFraction."
+                )
         if not (structure.curves or structure.centres):
             raise ModelError("The model has no latent site, so there is nothing to sample.")
         nuts = dataclasses.replace(self._nuts, num_warmup=num_warmup * sweeps)

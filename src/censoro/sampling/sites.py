@@ -14,7 +14,7 @@ from numpyro.distributions import (
     MaskedDistribution,
     constraints,
 )
-from numpyro.distributions.transforms import biject_to
+from numpyro.distributions.transforms import IdentityTransform, biject_to
 
 from censoro.data import SurvivalData
 from censoro.errors import ModelError
@@ -111,12 +111,19 @@ class _Curves(constraints.Constraint):
         return (), ((), {})
 
 
-@biject_to.register(_Curves)
-def _refuse_gradient_methods(constraint: _Curves) -> NoReturn:
-    raise ModelError(
-        "A curve from sample_curve has no density for NUTS or SVI to follow. "
-        "Run the model with MCMC(cs.SurvivalGibbs(model), ...)."
-    )
+class _NoDensity(IdentityTransform):
+    """Lets ArviZ trace a model, and stops a method that would follow a curve's gradient."""
+
+    def inverse_shape(self, *_: Any) -> NoReturn:
+        raise ModelError(
+            "A curve from sample_curve has no density for NUTS or SVI to follow. "
+            "Run the model with MCMC(cs.SurvivalGibbs(model), ...)."
+        )
+
+    log_abs_det_jacobian = inverse_shape
+
+
+biject_to.register(_Curves, lambda _: _NoDensity())
 
 
 class CurveSite(Distribution):

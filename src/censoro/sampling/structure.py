@@ -83,10 +83,7 @@ def _centre(site: dict[str, Any]) -> Any:
             raise ModelError(f"The curve {name!r} has been given a value. Leave it to be sampled.")
         return placeholder(site)
     if (law := site["fn"]).support.is_discrete:
-        raise ModelError(
-            f"The site {name!r} is discrete, so NUTS cannot sample it. Sum it out; for a share "
-            "of subjects who never have the event, use cs.CureFraction."
-        )
+        return np.zeros(law.shape(), int) + getattr(law.support, "lower_bound", 0)
     return _central(law_of(site), site["kwargs"]["sample_shape"] + law.shape())
 
 
@@ -154,7 +151,7 @@ def find_structure(call: Call) -> Structure:
         centres = {
             name: np.asarray(biject_to(site["fn"].support).inv(site["value"]), float)
             for name, site in sites.items()
-            if not site["is_observed"] and name not in taken
+            if not (site["is_observed"] or name in taken or site["fn"].support.is_discrete)
         }
     return Structure(sites, curves, centres, effects, rough, False, has_deterministic)
 
