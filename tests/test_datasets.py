@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 
+import censoro
 from censoro import datasets
 from censoro.data import SurvivalData
 from censoro.errors import DataError
 
-NAMES = ["channing", "cosmesis", "leukaemia", "marijuana"]
+NAMES = ["channing", "cosmesis", "haemophilia", "leukaemia", "marijuana"]
 
 
 def test_names():
@@ -17,18 +18,20 @@ def test_names():
     [
         ("channing", "462 rows: 176 exact, 0 left-censored, 286 right-censored, 0 interval"),
         ("cosmesis", "94 rows: 0 exact, 5 left-censored, 38 right-censored, 51 interval"),
+        ("haemophilia", "262 rows: 192 origins and 43 ends seen; a lattice of step 1"),
         ("leukaemia", "42 rows: 30 exact, 0 left-censored, 12 right-censored, 0 interval"),
         ("marijuana", "191 subjects: 0 exact, 12 left-censored, 83 right-censored, 96 interval"),
     ],
 )
 def test_the_described_call_reads_the_table(name, summary):
     call = datasets.describe(name).split("Use:\n")[1].splitlines()[0]
-    data = eval(call.strip(), {"SurvivalData": SurvivalData, "table": datasets.load(name)})
+    data = eval(call.strip(), vars(censoro) | {"table": datasets.load(name)})
     assert summary in repr(data)
 
 
 @pytest.mark.parametrize(
-    ("name", "author"), list(zip(NAMES, ["Hyde", "Finkelstein", "Gehan", "Turnbull"], strict=True))
+    ("name", "author"),
+    list(zip(NAMES, ["Hyde", "Finkelstein", "Lagakos", "Gehan", "Turnbull"], strict=True)),
 )
 def test_description_has_every_column_the_credit_and_the_licence(name, author):
     table, text = datasets.load(name), datasets.describe(name)
@@ -37,7 +40,7 @@ def test_description_has_every_column_the_credit_and_the_licence(name, author):
     assert table.attrs["credit"] in text
     assert author in table.attrs["credit"]
     assert "licence" in table.attrs["credit"]
-    assert not table.isna().any(axis=None)
+    assert table.isna().to_numpy().sum() == (70 if name == "haemophilia" else 0)  # never infected
 
 
 def test_groups():
@@ -78,5 +81,5 @@ def test_channing_is_corrected_and_the_original_row_is_refused():
 @pytest.mark.parametrize("function", [datasets.load, datasets.describe])
 @pytest.mark.parametrize("name", ["leukemia", "cosmesis.csv", None, ["cosmesis"]])
 def test_unknown_name_lists_the_choices(function, name):
-    with pytest.raises(DataError, match="'channing', 'cosmesis', 'leukaemia', 'marijuana'"):
+    with pytest.raises(DataError, match="'channing', 'cosmesis', 'haemophilia', 'leukaemia'"):
         function(name)

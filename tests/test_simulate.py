@@ -120,3 +120,22 @@ def test_partly_interval_censored():
 def test_mistakes_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_censored_origins_follow_their_design():
+    rng = np.random.default_rng(0)
+    origin, duration = rng.uniform(5, 16, 4000), rng.exponential(10, 4000)
+    data = cs.simulate.censored_origin(origin, duration, 4000, censored=0.3, seed=0)
+    assert ((data.origin_left < origin) & (origin <= data.origin_right)).all()
+    seen = np.isfinite(data.end_right)
+    assert seen.sum() == 2800
+    np.testing.assert_array_equal(
+        data.end_left, np.minimum(origin + duration, data.end_left[seen].max())
+    )
+    width = data.origin_right - data.origin_left
+    counts = np.bincount(width.astype(int))[1:]
+    assert stats.chisquare(counts, 4000 * np.array([0.3, 0.3, 0.2, 0.1, 0.1])).pvalue > 1e-3
+    # A window tells nothing of where in it the origin lies.
+    assert stats.kstest((origin - data.origin_left) / width, "uniform").pvalue > 1e-3
+    with pytest.raises(cs.ModelError, match="sum to 1"):
+        cs.simulate.censored_origin(1.0, 1.0, 5, widths=[1, 2])

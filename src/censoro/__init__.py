@@ -3,7 +3,7 @@
 from importlib.metadata import version as _version
 
 from censoro import datasets, simulate
-from censoro.data import SurvivalData
+from censoro.data import CensoredOriginData, SurvivalData
 from censoro.errors import (
     ApproximationWarning,
     ConvergenceWarning,
@@ -41,6 +41,7 @@ __version__ = _version("censoro")
 __all__ = [
     "AcceleratedFailureTime",
     "ApproximationWarning",
+    "CensoredOriginData",
     "Comparison",
     "ConvergenceWarning",
     "CureFraction",

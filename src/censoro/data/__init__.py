@@ -1,5 +1,6 @@
 """Survival data: one type for every kind of censoring, with entry times and frequencies."""
 
+from censoro.data.origin_data import CensoredOriginData
 from censoro.data.survival_data import SurvivalData
 
-__all__ = ["SurvivalData"]
+__all__ = ["CensoredOriginData", "SurvivalData"]

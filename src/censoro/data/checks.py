@@ -26,7 +26,7 @@ def check_rows(ends: Ends, entry: np.ndarray, weights: np.ndarray) -> None:
     """Raise a `DataError` for the first kind of fault that any row has."""
     _check_ends(ends)
     _check_entry(ends, entry)
-    _check_weights(weights)
+    check_weights(weights)
 
 
 def _check_ends(ends: Ends) -> None:
@@ -90,7 +90,16 @@ def _check_entry(ends: Ends, entry: np.ndarray) -> None:
     )
 
 
-def _check_weights(weights: np.ndarray) -> None:
+def check_closed(closed: object) -> None:
+    """Refuse an unknown convention for the ends."""
+    if not isinstance(closed, str) or closed not in ("right", "both"):
+        raise DataError(
+            f"closed is {closed!r}. Use 'right' for (left, right] or 'both' for [left, right]."
+        )
+
+
+def check_weights(weights: np.ndarray) -> None:
+    """Refuse weights that are not numbers of subjects."""
     shown = {"weights": weights}
     refuse_rows(
         ~np.isfinite(weights) | (weights < 0),

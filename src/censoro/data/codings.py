@@ -44,13 +44,18 @@ def interval_ends(columns: Columns) -> Ends:
 def event_ends(columns: Columns) -> Ends:
     """Read "time" and "event"."""
     time = _time(columns)
-    event = _indicator(
+    event = event_indicator(columns)
+    return Ends(time, np.where(event, time, np.inf), {"time": time}, {"time": time})
+
+
+def event_indicator(columns: Columns) -> np.ndarray:
+    """Read "event"."""
+    return _indicator(
         columns,
         "event",
         "Use 1 or True for an event, and 0 or False for a right-censored time. Other codes are "
         "never guessed: for R's coding of 1 censored and 2 dead, pass event == 2.",
     )
-    return Ends(time, np.where(event, time, np.inf), {"time": time}, {"time": time})
 
 
 def current_status_ends(columns: Columns) -> Ends:

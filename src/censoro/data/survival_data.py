@@ -12,10 +12,9 @@ import numpy as np
 from censoro import plots
 from censoro.arguments import checked_times
 from censoro.data import codings
-from censoro.data.checks import Ends, check_rows
+from censoro.data.checks import Ends, check_closed, check_rows
 from censoro.data.columns import Columns, read_columns
 from censoro.data.messages import counted
-from censoro.errors import DataError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,10 +73,7 @@ class SurvivalData:
         weights: Any = None,
         closed: Literal["right", "both"] = "right",
     ) -> None:
-        if not isinstance(closed, str) or closed not in ("right", "both"):
-            raise DataError(
-                f"closed is {closed!r}. Use 'right' for (left, right] or 'both' for [left, right]."
-            )
+        check_closed(closed)
         columns = read_columns({"left": left, "right": right}, {}, entry=entry, weights=weights)
         self._assign(closed, _checked_leaves(codings.interval_ends(columns), columns, closed))
 
@@ -174,7 +170,7 @@ class SurvivalData:
 
     def __repr__(self) -> str:
         leaves, _ = self.tree_flatten()
-        if not all(_is_concrete(leaf) and leaf.ndim == 1 for leaf in leaves):
+        if not all(is_concrete(leaf) and leaf.ndim == 1 for leaf in leaves):
             shape = getattr(self.left, "shape", None)
             return f"SurvivalData(<traced or mapped{'' if shape is None else f', shape {shape}'}>)"
 
@@ -235,7 +231,7 @@ class SurvivalData:
         return np.select(tests, ["exact", "right", "left"], "interval")
 
     def _key(self) -> tuple[Hashable, ...]:
-        return (self.closed, *(_leaf_key(getattr(self, name)) for name in _COLUMNS))
+        return (self.closed, *(leaf_key(getattr(self, name)) for name in _COLUMNS))
 
 
 def _checked_leaves(ends: Ends, columns: Columns, closed: str) -> list[np.ndarray]:
@@ -246,10 +242,11 @@ def _checked_leaves(ends: Ends, columns: Columns, closed: str) -> list[np.ndarra
     if closed == "both":
         # [left, right] is (the float below left, right]. Entry stays strict: T > entry.
         start = np.where(~exact & (left > entry), np.nextafter(left, 0), start)
-    return _read_only([left, right, entry, weights, start, right - start, start - entry, exact])
+    return read_only([left, right, entry, weights, start, right - start, start - entry, exact])
 
 
-def _read_only(leaves: Iterable[Any]) -> list[Any]:
+def read_only(leaves: Iterable[Any]) -> list[Any]:
+    """The leaves, with those in NumPy locked."""
     leaves = list(leaves)
     for leaf in leaves:
         if isinstance(leaf, np.ndarray):
@@ -259,20 +256,21 @@ def _read_only(leaves: Iterable[Any]) -> list[Any]:
 
 def _restore(cls: Any, closed: str, leaves: Iterable[Any]) -> Any:
     """Rebuild from arrays that nothing else owns. Pickling alone would leave them writable."""
-    return cls.tree_unflatten(closed, _read_only(leaves))
+    return cls.tree_unflatten(closed, read_only(leaves))
 
 
-def _is_concrete(leaf: Any) -> bool:
+def is_concrete(leaf: Any) -> bool:
+    """Whether a leaf is an array with values."""
     return isinstance(leaf, np.ndarray | jax.Array) and not isinstance(leaf, jax.core.Tracer)
 
 
-def _leaf_key(leaf: Any) -> Hashable:
+def leaf_key(leaf: Any) -> Hashable:
     """Stand for a leaf in `==` and `hash`.
 
     NumPyro's MCMC keys its cache on model arguments with each array replaced by its id, so
     placeholders must compare too. Tracers have no value, and compare by identity.
     """
-    if _is_concrete(leaf):
+    if is_concrete(leaf):
         return leaf.shape, np.asarray(leaf, np.float64).tobytes()
     try:
         hash(leaf)

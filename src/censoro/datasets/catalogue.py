@@ -50,6 +50,29 @@ CATALOGUE = {
             "Identical row for row to interval::bcos in R (licence GPL >= 2)."
         ),
     ),
+    "haemophilia": Dataset(
+        title="HIV infection and AIDS in haemophiliacs (262 rows; censored origin)",
+        columns={
+            "origin_left": "six-month period of the last negative test",
+            "origin_right": "period of the first positive test",
+            "end": "period of the first symptoms of AIDS, or of the last follow-up",
+            "event": "1 AIDS, 0 none seen",
+            "group": "heavy (105 rows) or light (157 rows) treatment with blood factor",
+        },
+        conventions=(
+            "Infection lies in the closed interval [origin_left, origin_right]. Those never seen "
+            "infected have origin_right = inf and no end. The source's table lists 95 infections "
+            "in the light group, where its text says 100; the table is followed here."
+        ),
+        usage=(
+            'CensoredOriginData.from_events(table["origin_left"], table["origin_right"], '
+            'table["end"], table["event"], closed="both", lattice=1)'
+        ),
+        credit=(
+            "De Gruttola & Lagakos (1989), Biometrics 45, 1-11. Taken from a later thesis's "
+            "reprint of their table (licence not established)."
+        ),
+    ),
     "leukaemia": Dataset(
         title="Remission in acute leukaemia (42 rows; right-censored)",
         columns={

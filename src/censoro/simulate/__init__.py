@@ -1,6 +1,7 @@
 """Simulated data: event times from any lifetime, seen through the usual observation schemes.
 
-Every function takes the `lifetime` and the number of subjects `n`, and returns `SurvivalData`.
+All but `censored_origin` take the `lifetime` and the number of subjects `n`, and return
+`SurvivalData`.
 
 - A *duration*, such as `censoring` or `gap`, is a number, one number per subject, a `Lifetime`, or
   a NumPyro or SciPy distribution. It counts from the subject's entry.
@@ -10,6 +11,7 @@ Every function takes the `lifetime` and the number of subjects `n`, and returns 
 """
 
 from censoro.simulate.schemes import (
+    censored_origin,
     current_status,
     doubly_censored,
     interval_censored,
@@ -18,6 +20,7 @@ from censoro.simulate.schemes import (
 )
 
 __all__ = [
+    "censored_origin",
     "current_status",
     "doubly_censored",
     "interval_censored",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from censoro.arguments import checked_count, checked_times
-from censoro.data import SurvivalData
+from censoro.data import CensoredOriginData, SurvivalData
 from censoro.errors import ModelError
 from censoro.lifetimes import Lifetime
 from censoro.simulate.draws import durations, event_times
@@ -111,6 +111,41 @@ def interval_censored(
     left = np.where(np.isinf(right), np.maximum(left, entry), left)
     seen = np.isfinite(right) & (rng.random(n) < _probability(exact, "exact"))
     return SurvivalData(np.where(seen, event, left), np.where(seen, event, right), entry=entry)
+
+
+def censored_origin(
+    origin: Any,
+    duration: Any,
+    n: int,
+    *,
+    censored: float = 0.0,
+    widths: Any = (0.3, 0.3, 0.2, 0.1, 0.1),
+    seed: Any = None,
+) -> CensoredOriginData:
+    """Bracket each origin by visits at whole times, some of them missed, and see the end exactly.
+
+    Args:
+        origin: The calendar time of the origin, given as a duration is.
+        duration: The time from there to the end.
+        censored: The share of ends that are right-censored, by closing the study at the last other.
+        widths: The probabilities that an origin's window is 1, 2, ... units wide.
+    """
+    rng, n = np.random.default_rng(seed), checked_count(n, "n", 1)
+    start = durations(rng, origin, "origin", n)
+    end = start + durations(rng, duration, "duration", n)
+    chances = np.asarray(widths, float)
+    if chances.ndim != 1 or not ((chances >= 0).all() and abs(chances.sum() - 1) < 1e-8):
+        raise ModelError(f"widths must be a list of probabilities that sum to 1, not {widths!r}.")
+    seen = n - round(n * _probability(censored, "censored"))
+    if not (np.isfinite(start).all() and 0 < seen <= np.isfinite(end).sum()):
+        raise ModelError(
+            "Every subject needs an origin, and the study must close at some subject's end. Use "
+            "other laws, or another censored share."
+        )
+    width = 1 + rng.choice(len(chances), n, p=chances)
+    right, closing = np.ceil(start) + rng.integers(width), np.sort(end)[seen - 1]
+    windows = np.maximum(right - width, 0), right
+    return CensoredOriginData.from_events(*windows, np.minimum(end, closing), end <= closing)
 
 
 def _probability(value: Any, name: str) -> float:

@@ -1,0 +1,269 @@
+"""Durations whose start, too, is only bracketed."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import jax
+import numpy as np
+
+from censoro.data import codings
+from censoro.data.checks import check_closed, check_weights
+from censoro.data.columns import Columns, read_columns
+from censoro.data.messages import counted, refuse_rows
+from censoro.data.survival_data import SurvivalData, is_concrete, leaf_key, read_only
+from censoro.errors import DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLUMNS = ("origin_left", "origin_right", "end_left", "end_right", "weights")
+# A time counts as on the lattice if it is within this many steps of a point.
+_ROUNDING = 1e-6
+
+
+@jax.tree_util.register_pytree_node_class
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class CensoredOriginData:
+    """An origin in (origin_left, origin_right], and a later end in (end_left, end_right].
+
+    All four are calendar times, counted from a 0 at which no origin had yet happened. The duration
+    is the end less the origin. Equal limits make a time exact, and the windows may overlap. Like
+    `SurvivalData` it is immutable, compares by value and is a JAX pytree.
+
+    Args:
+        origin_left: 0, -inf or missing if the origin had happened by the first look.
+        origin_right: inf or missing if it was never seen to happen.
+        end_left: Missing if nothing is known before `end_right`.
+        end_right: inf or missing if the end had not come by `end_left`.
+        weights: The whole number of subjects that each row stands for.
+        closed: "both" if each window includes its left limit. That matters only on a lattice.
+        lattice: The step of a discrete time scale, such as 1 for whole periods. Origins and
+            durations are then its positive multiples. By default time is continuous.
+
+    Attributes:
+        origin_left, origin_right, end_left, end_right, weights: Read-only float64 arrays (rows,),
+            with 0 and inf for open limits. On a lattice each window is stored without its left
+            limit, so that period k is (k - step, k].
+
+    Raises:
+        DataError: If any row is not a possible observation. No row is ever dropped.
+    """
+
+    origin_left: np.ndarray
+    origin_right: np.ndarray
+    end_left: np.ndarray
+    end_right: np.ndarray
+    weights: np.ndarray
+    lattice: float | None
+    _span: int  # on a lattice, a power of two above the points in any row's window; else 0
+
+    def __init__(
+        self,
+        origin_left: Any,
+        origin_right: Any,
+        end_left: Any,
+        end_right: Any,
+        *,
+        weights: Any = None,
+        closed: Literal["right", "both"] = "right",
+        lattice: float | None = None,
+    ) -> None:
+        times = dict(zip(_COLUMNS, (origin_left, origin_right, end_left, end_right), strict=False))
+        columns = read_columns(times, {}, entry=None, weights=weights)
+        self._build(columns, {name: columns[name] for name in times}, closed, lattice)
+
+    @classmethod
+    def from_events(
+        cls,
+        origin_left: Any,
+        origin_right: Any,
+        end: Any,
+        event: Any,
+        *,
+        weights: Any = None,
+        closed: Literal["right", "both"] = "right",
+        lattice: float | None = None,
+    ) -> Self:
+        """An exact `end` where `event` is 1, and one known to come after `end` where it is 0.
+
+        `end` may be missing where `event` is 0. `closed` then concerns only the origin.
+        """
+        times = {"origin_left": origin_left, "origin_right": origin_right, "end": end}
+        columns = read_columns(times, {"event": event}, entry=None, weights=weights)
+        shown = {name: columns[name] for name in [*times, "event"]}
+        happened, end = codings.event_indicator(columns), columns["end"]
+        fault, remedy = "an event with no finite end", "Fill in the end, or set event to 0."
+        refuse_rows(happened & ~np.isfinite(end), f"has {fault}", f"have {fault}", shown, remedy)
+        columns |= {"end_left": end, "end_right": np.where(happened, end, np.inf)}
+        data = object.__new__(cls)
+        data._build(columns, shown, closed, lattice, closed_ends=False)
+        return data
+
+    def _build(
+        self, columns: Columns, shown: Columns, closed: str, step: Any, closed_ends: bool = True
+    ) -> None:
+        check_closed(closed)
+        if step is not None and (
+            isinstance(step, bool)
+            or not isinstance(step, numbers.Real)
+            or not 0 < float(step) < np.inf
+        ):
+            raise DataError(f"lattice must be the step of the time scale, such as 1, not {step!r}.")
+        step = step and float(step)
+        origin = _window(columns, "origin", shown, closed == "both", step)
+        end = _window(columns, "end", shown, closed == "both" and closed_ends, step)
+        refuse_rows(
+            end[1] <= origin[0] + 1.5 * (step or 0),
+            "has an end no later than its origin can be",
+            "have an end no later than their origin can be",
+            shown,
+            "The end is a calendar time like the origin, not a duration, and durations are "
+            "positive. If the two can share a period, give both as windows in continuous time.",
+        )
+        check_weights(columns["weights"])
+        self._assign((step, 0), read_only([*origin, *end, columns["weights"]]))
+        if step:
+            points = round((self._top - self.origin_left).max() / step)
+            vars(self)["_span"] = 1 << points.bit_length()
+
+    @property
+    def origin(self) -> SurvivalData:
+        """The windows of the origins, as ordinary data. No origin comes after its end."""
+        return SurvivalData(self.origin_left, self._latest, weights=self.weights)
+
+    @property
+    def duration(self) -> SurvivalData:
+        """The widest interval that each duration can lie in, as ordinary data.
+
+        These are the durations' own intervals only where origins are exact.
+        """
+        left, right = self.end_left - self._latest, self.end_right - self._earliest
+        return SurvivalData(*self._snapped(np.maximum(left, 0), right), weights=self.weights)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the five columns."""
+        import pandas as pd
+
+        return pd.DataFrame({name: np.array(getattr(self, name)) for name in _COLUMNS})
+
+    @property
+    def _earliest(self) -> Any:
+        """The lower limit of the origins; on a lattice, the first point."""
+        return self.origin_left + (self.lattice or 0.0)
+
+    @property
+    def _latest(self) -> Any:
+        """The last origin that the end allows."""
+        return self._snapped(
+            self._numpy.minimum(self.origin_right, self.end_right - (self.lattice or 0.0))
+        )[0]
+
+    @property
+    def _top(self) -> Any:
+        """`_latest`; or if that is inf, the time after which an origin makes the end certain."""
+        xp = self._numpy
+        return xp.where(
+            self._latest < np.inf, self._latest, xp.maximum(self.end_left, self.origin_left)
+        )
+
+    @property
+    def _numpy(self) -> Any:
+        return np if isinstance(self.weights, np.ndarray) else jax.numpy
+
+    def _snapped(self, *times: Any) -> tuple[Any, ...]:
+        """Sums and differences of times, freed of their rounding errors on a lattice."""
+        step = self.lattice
+        return tuple(self._numpy.round(t / step) * step if step else t for t in times)
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, CensoredOriginData):
+            return NotImplemented
+        return self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        if not all(is_concrete(leaf) and leaf.ndim == 1 for leaf in self.tree_flatten()[0]):
+            return "CensoredOriginData(<traced or mapped>)"
+        weights = np.asarray(self.weights)
+        size = counted(len(self), "row")
+        if (weights != 1).any():
+            size += f", {counted(int(weights.sum()), 'subject')}"
+        origins, ends = (weights[np.isfinite(t)].sum() for t in (self._latest, self.end_right))
+        scale = f"a lattice of step {self.lattice:g}" if self.lattice else "continuous time"
+        return (
+            f"CensoredOriginData({size}: {origins:,.0f} origins and {ends:,.0f} ends seen; {scale})"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, self.tree_flatten()[::-1]
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[float | None, int]]:
+        return tuple(getattr(self, name) for name in _COLUMNS), (self.lattice, self._span)
+
+    @classmethod
+    def tree_unflatten(cls, scale: tuple[float | None, int], leaves: Iterable[Any]) -> Self:
+        data = object.__new__(cls)
+        data._assign(scale, leaves)
+        return data
+
+    def _assign(self, scale: tuple[float | None, int], leaves: Iterable[Any]) -> None:
+        vars(self).update(zip(_COLUMNS, leaves, strict=True), lattice=scale[0], _span=scale[1])
+
+    def _on_host(self) -> Self:
+        return jax.tree.map(np.asarray, self)
+
+    def _rows(self, chosen: np.ndarray) -> Self:
+        leaves, scale = self.tree_flatten()
+        return self.tree_unflatten(scale, read_only(leaf[chosen] for leaf in leaves))
+
+    def _key(self) -> tuple[Hashable, ...]:
+        return (self.lattice, *map(leaf_key, self.tree_flatten()[0]))
+
+
+def _restore(scale: tuple[float | None, int], leaves: Iterable[Any]) -> CensoredOriginData:
+    return CensoredOriginData.tree_unflatten(scale, read_only(leaves))
+
+
+def _window(
+    columns: Columns, name: str, shown: Columns, closed: bool, step: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The checked limits of the origin or the end, without the left one on a lattice."""
+    left, right = columns[f"{name}_left"], columns[f"{name}_right"]
+    known = np.isfinite(left)
+
+    def refuse(bad: np.ndarray, fault: str, remedy: str) -> None:
+        refuse_rows(bad, f"has {fault}", f"have {fault}", shown, remedy)
+
+    refuse(
+        left == np.inf,
+        f"an {name} that comes after +inf",
+        f"If the {name} was not seen, give the last time known to be free of it.",
+    )
+    left, right = np.where(known, left, 0.0), np.where(np.isnan(right), np.inf, right)
+    refuse(
+        (left < 0) | (right <= 0),
+        f"an {name} at or before time 0",
+        "Count calendar time from before the first origin can be, and replace any code for an "
+        "unknown time, such as -1.",
+    )
+    refuse(left > right, f"the limits of the {name} reversed", "The earlier limit comes first.")
+    if step is None:
+        return left, right
+    first, last = np.round(left / step), np.round(right / step)
+    with np.errstate(invalid="ignore"):
+        off = np.fmax(np.abs(left / step - first), np.abs(right / step - last)) > _ROUNDING
+    refuse(
+        off | (last == 0),
+        f"an {name} that is not on the lattice",
+        f"Every time must be a multiple of {step:g}. Leave out lattice for continuous time.",
+    )
+    return np.maximum(first - ((first == last) | closed), 0) * step, last * step
