@@ -1,0 +1,99 @@
+"""The origin's curve from its windows alone, and then the duration's given that curve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from censoro.classical.cells import Cells, innermost
+from censoro.classical.mixture import Mixture, run_sums
+from censoro.classical.newton import Maximum, maximise
+from censoro.classical.result import Curves
+from censoro.classical.variance import Inverse, TwoStep, cross_information, support_of
+from censoro.classical.windows import Windows, pairs
+
+
+class Step(NamedTuple):
+    cells: Cells
+    mixture: Mixture
+    found: Maximum
+
+
+class Steps(NamedTuple):
+    origin: Step
+    duration: Step
+    cell: np.ndarray  # (piece,): the origin's cell in each piece of the second step
+    share: np.ndarray  # (piece,): the part of that cell's mass
+    offset: float  # the latest origin that durations are measured from
+
+
+def two_steps(windows: Windows, modified: bool, max_iterations: int) -> Steps:
+    """Maximise the marginal, then the conditional likelihood (Gomez and Lagakos, 1994).
+
+    Unless `modified`, the mass of each of the origin's support intervals is spread evenly over its
+    lattice points. A last interval without an end counts as later than every end.
+    """
+    origin = _first_step(windows, max_iterations)
+    masses = origin.found.masses
+    held = origin.mixture.restricted(masses > 0)
+    row, place = pairs(held.first, held.stop)
+    cell = np.flatnonzero(masses > 0)[place]
+    left, right, share = origin.cells.left[cell], origin.cells.right[cell], np.ones(len(row))
+    if not modified:
+        points = np.where(np.isinf(right), 1.0, right - left)
+        piece, left = pairs(left, left + points)
+        row, cell, share = row[piece], cell[piece], 1 / points[piece]
+        right = np.where(np.isinf(right[piece]), np.inf, left + 1)
+    offset = float(right.max(where=np.isfinite(right), initial=0.0))
+    ends = windows.end_left[row], windows.end_right[row]
+    cells = innermost(*_durations(left, right, *ends, bool(windows.lattice)), offset=offset)
+    factor = share * masses[cell]
+    mixture = Mixture(row, cells.first, cells.stop, factor, windows.weights, len(cells.left))
+    duration = Step(cells, mixture, maximise(mixture, max_iterations))
+    return Steps(origin, duration, cell, share, offset)
+
+
+def two_step_curves(windows: Windows, steps: Steps) -> Curves:
+    """Both curves with their variances."""
+    origin, duration = steps.origin, steps.duration
+    first, second = (support_of(step.mixture, step.found.masses) for step in (origin, duration))
+    masses = duration.found.masses
+    factor = steps.share * run_sums(masses, duration.cells.first, duration.cells.stop)
+    by_origin = origin.mixture._replace(
+        row=duration.mixture.row, first=steps.cell, stop=steps.cell + 1, factor=factor
+    )
+    cross = cross_information((by_origin, duration.mixture), (first, second), masses, steps.share)
+    marginal = Inverse(first.scores.T @ first.scores)
+    conditional = TwoStep(first.scores, second.scores, cross)
+    return Curves(
+        windows.curve(origin.cells, origin.found.masses, first, marginal),
+        windows.curve(duration.cells, masses, second, conditional, steps.offset),
+        duration.mixture.log_likelihood(masses),
+        max(origin.found.violation, duration.found.violation),
+    )
+
+
+def _first_step(windows: Windows, max_iterations: int) -> Step:
+    left, right, weights = windows.origin_left, windows.origin_right, windows.weights
+    before_end = (right == windows.end_right) & np.isfinite(right)
+    cells = innermost(left, right, open_right=before_end)
+    rows = np.arange(len(weights))
+    mixture = Mixture(rows, cells.first, cells.stop, np.ones(len(rows)), weights, len(cells.left))
+    return Step(cells, mixture, maximise(mixture, max_iterations))
+
+
+def _durations(
+    left: np.ndarray, right: np.ndarray, end_left: np.ndarray, end_right: np.ndarray, lattice: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The duration's interval for an origin in (left, right], with the narrower window as a point.
+
+    That point is the window's middle. For exact and right-censored ends these are the intervals of
+    the modified estimator, and for an origin at one point they are exact.
+    """
+    unseen, step = np.isinf(right), float(lattice)
+    right = np.where(unseen, left, right)
+    origin, end = (left + right + step) / 2, (end_left + end_right - step) / 2
+    narrow_end = end_right - end_left < right - left
+    low = np.where(narrow_end, end - right, end_left - origin)
+    high = np.where(narrow_end, end - left, end_right - origin)
+    low = np.where(unseen, 0.0, np.maximum(low, 0.0))
+    return (np.floor(low), np.floor(high)) if lattice else (low, high)

@@ -1,0 +1,121 @@
+"""Large-sample variances of a fitted distribution function, with its support held fixed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from censoro.classical.matrices import Matrix, assembled, plus_bands, solver
+from censoro.classical.mixture import Mixture
+
+_TIED = 1e-7  # gradients or scores this close count as equal; well above the solver's tolerance
+_RIDGE = 1e-11
+
+
+class Support(NamedTuple):
+    """The cells that can have mass at a maximum, and the edges between them that the data see.
+
+    An empty cell counts if it could take mass at no loss. Neighbours that every row treats alike
+    make one interval.
+    """
+
+    kept: np.ndarray  # (cell,) of bool
+    edges: np.ndarray  # positions among the kept cells' edges, without the two outer ones
+    scores: Matrix  # (row, edge)
+
+
+def support_of(mixture: Mixture, masses: np.ndarray) -> Support:
+    kept = (masses > 0) | (np.abs(mixture.gradient(masses) - 1) <= _TIED)
+    small = mixture.restricted(kept)
+    scores = small.scores(masses[kept])
+    slope = small.factor * (np.sqrt(small.weights) / small.probabilities(masses[kept]))[small.row]
+    uncancelled = np.bincount(small.stop, slope**2, small.size + 1)
+    seen = (scores * scores).sum(0) > _TIED**2 * uncancelled
+    edges = np.flatnonzero(seen[1:-1]) + 1
+    return Support(kept, edges, scores[:, edges])
+
+
+def solved(information: Matrix, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A solution of information @ x = right, and for each column whether there is none.
+
+    A ridge lets a singular matrix be factored, and refinement takes the ridge out again. What is
+    left over lies along a direction in which the likelihood is flat.
+    """
+    solution, left_over = np.zeros(right.shape), right
+    if not right.size:
+        return solution, np.zeros(right.shape[1], bool)
+    diagonal = information.diagonal()
+    solve = solver(plus_bands(information, _RIDGE * diagonal))
+    if solve is None:
+        return solution, right.any(0)
+    scale = 1 / np.sqrt(diagonal)[:, None]
+    size = np.abs(scale * right).max(0)
+    for _ in range(4):
+        solution += solve(left_over)
+        left_over = right - information @ solution
+        error = np.abs(scale * left_over).max(0)
+        if (error <= 1e-12 * size).all():
+            break
+    return solution, error > 1e-6 * size
+
+
+class Inverse(NamedTuple):
+    """The inverse of the observed information, for the parameters from `start` on."""
+
+    information: Matrix
+    start: int = 0
+
+    def __call__(self, contrasts: np.ndarray) -> np.ndarray:
+        right = np.zeros((self.information.shape[0], contrasts.shape[1]))
+        right[self.start : self.start + len(contrasts)] = contrasts
+        solution, failed = solved(self.information, right)
+        return np.where(failed, np.nan, (right * solution).sum(0))
+
+
+class TwoStep(NamedTuple):
+    """The variance of a second step's estimate, which inherits the error of the first.
+
+    With scores Z and U, informations B and I of the two steps, and the second's cross information
+    C, a subject's influence is I^-1 (U - C B^-1 Z). The variance is the sum of its squares.
+    Expanded, that is the formula of Gomez and Lagakos (1994).
+    """
+
+    first_scores: Matrix
+    second_scores: Matrix
+    cross: Matrix  # (first, second)
+
+    def __call__(self, contrasts: np.ndarray) -> np.ndarray:
+        first, second = self.first_scores, self.second_scores
+        direct, failed = solved(second.T @ second, contrasts)
+        inherited, also_failed = solved(first.T @ first, self.cross @ direct)
+        influence = second @ direct - first @ inherited
+        return np.where(failed | also_failed, np.nan, (influence**2).sum(0))
+
+
+def cross_information(
+    mixtures: tuple[Mixture, Mixture],
+    supports: tuple[Support, Support],
+    masses: np.ndarray,
+    share: np.ndarray,
+) -> Matrix:
+    """Minus the log likelihood's mixed derivatives in two distribution functions, by their edges.
+
+    The mixtures are one likelihood seen from either distribution, piece for piece: a piece is
+    `share` times a run's mass in each. `masses` are the second's.
+    """
+    one, other = mixtures
+    probabilities = other.probabilities(masses)
+    pull = share * (other.weights / probabilities)[other.row]
+    (a, b), (c, d) = (
+        np.r_[0, support.kept.cumsum()][np.stack([mixture.first, mixture.stop])]
+        for mixture, support in zip(mixtures, supports, strict=True)
+    )
+    live = (a < b) & (c < d)
+    a, b, c, d, pull = (column[live] for column in (a, b, c, d, pull))
+    shape = int(supports[0].kept.sum()) + 1, int(supports[1].kept.sum()) + 1
+    mixed = assembled(np.r_[pull, -pull, -pull, pull], np.r_[a, a, b, b], np.r_[c, d, c, d], shape)
+    slope = (one.factor * (np.sqrt(one.weights) / probabilities)[one.row])[live]
+    scores = assembled(
+        np.r_[slope, -slope], np.tile(one.row[live], 2), np.r_[b, a], (len(one.weights), shape[0])
+    )
+    rows, columns = supports[0].edges, supports[1].edges
+    return scores[:, rows].T @ supports[1].scores - mixed[rows][:, columns]

@@ -1,0 +1,81 @@
+"""Censored-origin rows in the form that the estimators work on."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from censoro.classical.cells import Cells, rounding, unrolled
+from censoro.classical.estimate import CurveEstimate
+from censoro.classical.variance import Support
+from censoro.data import CensoredOriginData
+from censoro.errors import DataError, ModelError
+
+# Pairs of a row and a place for its origin. Each takes some 250 bytes.
+MOST_PAIRS = 6_000_000
+
+
+class Windows(NamedTuple):
+    """The distinct rows that have weight, in order. On a lattice, times count its steps."""
+
+    origin_left: np.ndarray
+    origin_right: np.ndarray  # the last origin that the end allows
+    end_left: np.ndarray
+    end_right: np.ndarray
+    weights: np.ndarray
+    lattice: float | None
+
+    def curve(
+        self,
+        cells: Cells,
+        masses: np.ndarray,
+        support: Support,
+        variance: Callable[[np.ndarray], np.ndarray],
+        offset: float = 0.0,
+    ) -> CurveEstimate:
+        """Fitted masses as a curve in the data's units."""
+        first, last = np.r_[0, support.edges], np.r_[support.edges, 0] - 1
+        left, right = cells.left[support.kept][first], cells.right[support.kept][last]
+        masses = np.add.reduceat(masses[support.kept], first)
+        if step := self.lattice:
+            return CurveEstimate("both", (left + 1) * step, right * step, masses, variance)
+        return CurveEstimate("right", left, right, masses, variance, offset)
+
+
+def windows_of(data: CensoredOriginData, lattice: float | None) -> Windows:
+    """The data's rows; in continuous time, first discretised if there is a `lattice`."""
+    data = data._on_host()
+    columns = data.origin_left, data.origin_right, data.end_left, data.end_right
+    times, weights = np.stack(columns).astype(float), data.weights.astype(float)
+    if not weights.any():
+        raise DataError("Every row has weight 0, so there is nothing to estimate from.")
+    if data.lattice:
+        times = np.round(times / data.lattice)
+    elif lattice:
+        times = _periods(times / lattice)
+    lattice = data.lattice or lattice
+    times[1] = np.minimum(times[1], times[3] - bool(lattice))
+    times, row = np.unique(times[:, weights > 0], axis=1, return_inverse=True)
+    totals = np.bincount(row.ravel(), weights[weights > 0])
+    return Windows(times[0], times[1], times[2], times[3], totals, lattice)
+
+
+def pairs(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`unrolled`, for the places that each row's origin can have, unless they are too many."""
+    if (count := (stop - first).sum()) > MOST_PAIRS:
+        raise ModelError(
+            f"The rows' origins have {count:,.0f} possible places in all, and more than "
+            f"{MOST_PAIRS:,} would take too much memory. Use a coarser lattice."
+        )
+    return unrolled(first, stop)
+
+
+def _periods(times: np.ndarray) -> np.ndarray:
+    """Widen the windows (4, row) to whole periods, of which the k-th is (k - 1, k]."""
+    nearest = np.round(times)
+    with np.errstate(invalid="ignore"):  # inf - inf
+        times = np.where(np.abs(times - nearest) <= rounding(times, 0.0), nearest, times)
+    right = np.ceil(times[1::2])
+    left = np.minimum(np.floor(times[::2]), right - 1)
+    # Durations are positive, so an end in its origin's first period counts in the next.
+    return np.stack([left[0], right[0], left[1], np.maximum(right[1], left[0] + 2)])
