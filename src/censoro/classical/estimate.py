@@ -67,7 +67,7 @@ class CurveEstimate:
         """
         level, (times, start) = checked_level(level), self._asked(times, given)
         lowest, highest = self._extremes(times, start)
-        columns = self._ratios(*np.concatenate([lowest, highest], axis=1), level)
+        columns = self._ratios(np.r_[lowest[0], highest[0]], np.r_[lowest[1], highest[1]], level)
         (least, most), (sd, _), (lower, _), (_, upper), flat = columns.reshape(5, 2, -1)
         later, vague = times > start, least < most
         beyond = vague & np.isinf(self._right[lowest[0] - 1])
@@ -140,7 +140,7 @@ class CurveEstimate:
         level, start = checked_level(level), self._start(given)
         times = np.sort(self._plot_times(start) if times is None else checked_times(times))
         lowest, highest = self._extremes(times, start)
-        columns = self._ratios(*np.concatenate([lowest, highest], axis=1), level)
+        columns = self._ratios(np.r_[lowest[0], highest[0]], np.r_[lowest[1], highest[1]], level)
         (least, most), (sd, _), (lower, _), (_, upper), _ = columns.reshape(5, 2, -1)
         vague = least < most
         table = tabulate([np.where(vague, np.nan, least), sd, lower, upper], times, "time")

@@ -20,7 +20,7 @@ from censoro.classical.two_step import Step, two_steps
 from censoro.classical.variance import Inverse, cross_information, support_of
 from censoro.classical.windows import Windows, pairs
 
-_EM_STEPS = 30
+_EM_STEPS = 200  # 30 are too few to find EM's own maximum on the haemophilia data
 
 
 class Likelihood(NamedTuple):
@@ -64,8 +64,8 @@ def joint_curves(windows: Windows, max_iterations: int) -> Curves:
 
 def _likelihood(windows: Windows) -> Likelihood:
     """A piece for each point of each window. Origins too late to be seen or to matter are one."""
-    unseen = np.isinf(windows.origin_right)
-    top = np.where(unseen, np.maximum(windows.origin_left, windows.end_left), windows.origin_right)
+    unseen = np.isinf(windows.latest)
+    top = np.where(unseen, np.maximum(windows.origin_left, windows.end_left), windows.latest)
     row, left = pairs(windows.origin_left, top + unseen)
     point = left + 1
     origin = partition(left, np.where(point > top[row], np.inf, point))
@@ -75,11 +75,12 @@ def _likelihood(windows: Windows) -> Likelihood:
 
 def _spread(step: Step, cells: Cells) -> np.ndarray:
     """The first step's masses, spread evenly over the finer cells as the second step took them."""
-    stop = np.searchsorted(cells.right, step.cells.right) + 1
-    first = np.searchsorted(cells.left, step.cells.left)
-    first = np.where(np.isinf(step.cells.right), stop - 1, first)
-    source, cell = unrolled(first, stop)
-    return np.bincount(cell, (step.found.masses / (stop - first))[source], len(cells.left))
+    held = step.found.masses > 0
+    left, right, masses = step.cells.left[held], step.cells.right[held], step.found.masses[held]
+    points = np.where(np.isinf(right), 1.0, right - left)
+    source, back = unrolled(np.zeros(len(points)), points)
+    cell = np.searchsorted(cells.right, right[source] - back)
+    return np.bincount(cell, (masses / points)[source], len(cells.left))
 
 
 def _gathered(step: Step, cells: Cells) -> np.ndarray:

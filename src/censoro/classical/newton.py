@@ -71,8 +71,8 @@ def newton_step(
 ) -> tuple[np.ndarray, float]:
     """Masses of greater likelihood, or else `masses` itself; and the damping to try next.
 
-    The steepest cell between each two that have mass joins the support, as in Wang (2007). Heavy
-    damping turns the step into a projected gradient step, which always climbs.
+    The steepest cell between each two that have mass joins the support. Heavy damping
+    turns the step into a projected gradient step, which always climbs.
     """
     kept = _with_steepest(masses > 0, gradient)
     small, current = mixture.restricted(kept), masses[kept]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censoro.classical.cells import Cells, innermost
+from censoro.classical.cells import Cells, innermost, rounding
 from censoro.classical.mixture import Mixture, run_sums
 from censoro.classical.newton import Maximum, maximise
 from censoro.classical.result import Curves
@@ -26,27 +26,37 @@ class Steps(NamedTuple):
     offset: float  # the latest origin that durations are measured from
 
 
+class Pieces(NamedTuple):
+    """For each row and each place of its origin, the interval that the duration then lies in."""
+
+    row: np.ndarray
+    cell: np.ndarray
+    share: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
 def two_steps(windows: Windows, modified: bool, max_iterations: int) -> Steps:
     """Maximise the marginal, then the conditional likelihood (Gomez and Lagakos, 1994).
 
-    Unless `modified`, the mass of each of the origin's support intervals is spread evenly over its
-    lattice points. A last interval without an end counts as later than every end.
+    An end says something about its origin, so cutting the origins' windows at their ends would
+    bias the first step. A window is cut only if it is open, or if the second step would otherwise
+    find no origin before the end.
     """
-    origin = _first_step(windows, max_iterations)
-    masses = origin.found.masses
-    held = origin.mixture.restricted(masses > 0)
-    row, place = pairs(held.first, held.stop)
-    cell = np.flatnonzero(masses > 0)[place]
-    left, right, share = origin.cells.left[cell], origin.cells.right[cell], np.ones(len(row))
-    if not modified:
-        points = np.where(np.isinf(right), 1.0, right - left)
-        piece, left = pairs(left, left + points)
-        row, cell, share = row[piece], cell[piece], 1 / points[piece]
-        right = np.where(np.isinf(right[piece]), np.inf, left + 1)
-    offset = float(right.max(where=np.isfinite(right), initial=0.0))
-    ends = windows.end_left[row], windows.end_right[row]
-    cells = innermost(*_durations(left, right, *ends, bool(windows.lattice)), offset=offset)
-    factor = share * masses[cell]
+    cut = np.isinf(windows.origin_right)
+    while True:
+        origin = _first_step(windows, cut, max_iterations)
+        ends = origin.cells.right
+        offset = float(ends.max(where=np.isfinite(ends), initial=0.0))
+        pieces = _pieces(windows, origin, modified)
+        positive = cut[pieces.row] | (pieces.high > rounding(np.zeros(1), offset))
+        impossible = np.bincount(pieces.row, positive, len(cut)) == 0
+        if not impossible.any():
+            break
+        cut |= impossible
+    row, cell, share, low, high = (column[positive] for column in pieces)
+    cells = innermost(low, high, offset=offset)
+    factor = share * origin.found.masses[cell]
     mixture = Mixture(row, cells.first, cells.stop, factor, windows.weights, len(cells.left))
     duration = Step(cells, mixture, maximise(mixture, max_iterations))
     return Steps(origin, duration, cell, share, offset)
@@ -63,7 +73,8 @@ def two_step_curves(windows: Windows, steps: Steps) -> Curves:
     )
     cross = cross_information((by_origin, duration.mixture), (first, second), masses, steps.share)
     marginal = Inverse(first.scores.T @ first.scores)
-    conditional = TwoStep(first.scores, second.scores, cross)
+    room = second.merged(masses) + 1 / windows.weights.sum()
+    conditional = TwoStep(first.scores, second.scores, cross, room)
     return Curves(
         windows.curve(origin.cells, origin.found.masses, first, marginal),
         windows.curve(duration.cells, masses, second, conditional, steps.offset),
@@ -72,13 +83,32 @@ def two_step_curves(windows: Windows, steps: Steps) -> Curves:
     )
 
 
-def _first_step(windows: Windows, max_iterations: int) -> Step:
-    left, right, weights = windows.origin_left, windows.origin_right, windows.weights
-    before_end = (right == windows.end_right) & np.isfinite(right)
+def _first_step(windows: Windows, cut: np.ndarray, max_iterations: int) -> Step:
+    left, weights = windows.origin_left, windows.weights
+    right = np.where(cut, windows.latest, windows.origin_right)
+    before_end = cut & (right == windows.end_right) & np.isfinite(right)
     cells = innermost(left, right, open_right=before_end)
     rows = np.arange(len(weights))
     mixture = Mixture(rows, cells.first, cells.stop, np.ones(len(rows)), weights, len(cells.left))
     return Step(cells, mixture, maximise(mixture, max_iterations))
+
+
+def _pieces(windows: Windows, origin: Step, modified: bool) -> Pieces:
+    """Unless `modified`, each support interval's mass is spread evenly over its lattice points.
+
+    A last interval without an end counts as later than every end.
+    """
+    held = origin.mixture.restricted(origin.found.masses > 0)
+    row, place = pairs(held.first, held.stop)
+    cell = np.flatnonzero(origin.found.masses > 0)[place]
+    left, right, share = origin.cells.left[cell], origin.cells.right[cell], np.ones(len(row))
+    if not modified:
+        points = np.where(np.isinf(right), 1.0, right - left)
+        piece, left = pairs(left, left + points)
+        row, cell, share = row[piece], cell[piece], 1 / points[piece]
+        right = np.where(np.isinf(right[piece]), np.inf, left + 1)
+    ends = windows.end_left[row], windows.end_right[row]
+    return Pieces(row, cell, share, *_durations(left, right, *ends, bool(windows.lattice)))
 
 
 def _durations(

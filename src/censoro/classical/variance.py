@@ -1,5 +1,6 @@
 """Large-sample variances of a fitted distribution function, with its support held fixed."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,11 @@ class Support(NamedTuple):
     kept: np.ndarray  # (cell,) of bool
     edges: np.ndarray  # positions among the kept cells' edges, without the two outer ones
     scores: Matrix  # (row, edge)
+    moves: Matrix  # (kept + 1, edge): how every kept cell's edges move with those
+
+    def merged(self, masses: np.ndarray) -> np.ndarray:
+        """The mass between each edge and the next."""
+        return np.add.reduceat(masses[self.kept], np.r_[0, self.edges])
 
 
 def support_of(mixture: Mixture, masses: np.ndarray) -> Support:
@@ -31,7 +37,19 @@ def support_of(mixture: Mixture, masses: np.ndarray) -> Support:
     uncancelled = np.bincount(small.stop, slope**2, small.size + 1)
     seen = (scores * scores).sum(0) > _TIED**2 * uncancelled
     edges = np.flatnonzero(seen[1:-1]) + 1
-    return Support(kept, edges, scores[:, edges])
+    return Support(kept, edges, scores[:, edges], _moves(masses[kept], edges))
+
+
+def _moves(masses: np.ndarray, edges: np.ndarray) -> Matrix:
+    """Interpolate between the seen edges, so that the cells of one interval keep their shares."""
+    knots, every = np.r_[0, edges, len(masses)], np.arange(len(masses) + 1)
+    below = np.searchsorted(edges, every, "right")
+    total = np.r_[0.0, masses.cumsum()]
+    gained, width = total - total[knots[below]], np.diff(total[knots])[below]
+    share = np.divide(gained, width, out=np.zeros(len(total)), where=width > 0)
+    share[-1] = 1.0
+    places = np.tile(every, 2), np.r_[below, below + 1]
+    return assembled(np.r_[1 - share, share], *places, (len(every), len(knots)))[:, 1:-1]
 
 
 def solved(information: Matrix, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -46,7 +64,7 @@ def solved(information: Matrix, right: np.ndarray) -> tuple[np.ndarray, np.ndarr
     diagonal = information.diagonal()
     solve = solver(plus_bands(information, _RIDGE * diagonal))
     if solve is None:
-        return solution, right.any(0)
+        return solution, np.count_nonzero(right, axis=0) > 0
     scale = 1 / np.sqrt(diagonal)[:, None]
     size = np.abs(scale * right).max(0)
     for _ in range(4):
@@ -58,7 +76,8 @@ def solved(information: Matrix, right: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return solution, error > 1e-6 * size
 
 
-class Inverse(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Inverse:
     """The inverse of the observed information, for the parameters from `start` on."""
 
     information: Matrix
@@ -71,22 +90,34 @@ class Inverse(NamedTuple):
         return np.where(failed, np.nan, (right * solution).sum(0))
 
 
-class TwoStep(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class TwoStep:
     """The variance of a second step's estimate, which inherits the error of the first.
 
     With scores Z and U, informations B and I of the two steps, and the second's cross information
     C, a subject's influence is I^-1 (U - C B^-1 Z). The variance is the sum of its squares.
     Expanded, that is the formula of Gomez and Lagakos (1994).
+
+    I^-1 C is how the second estimate follows the first while no mass reaches 0. With many small
+    masses that holds over a tiny range only, and overstates the sd many times over. So in
+    that term I gains 1 / room^2 for each mass: the information that it cannot move by much more
+    than its size. On a fixed support the addition is of order 1 beside an I of order n.
     """
 
     first_scores: Matrix
     second_scores: Matrix
     cross: Matrix  # (first, second)
+    room: np.ndarray  # (second + 1,): each mass, plus one subject's
 
     def __call__(self, contrasts: np.ndarray) -> np.ndarray:
+        if not len(contrasts):
+            return np.zeros(contrasts.shape[1])
         first, second = self.first_scores, self.second_scores
-        direct, failed = solved(second.T @ second, contrasts)
-        inherited, also_failed = solved(first.T @ first, self.cross @ direct)
+        information, stiffness = second.T @ second, self.room**-2
+        direct, failed = solved(information, contrasts)
+        confined = plus_bands(information, stiffness[1:] + stiffness[:-1], -stiffness[1:-1])
+        response = self.cross @ solved(confined, contrasts)[0]
+        inherited, also_failed = solved(first.T @ first, response)
         influence = second @ direct - first @ inherited
         return np.where(failed | also_failed, np.nan, (influence**2).sum(0))
 
@@ -117,5 +148,5 @@ def cross_information(
     scores = assembled(
         np.r_[slope, -slope], np.tile(one.row[live], 2), np.r_[b, a], (len(one.weights), shape[0])
     )
-    rows, columns = supports[0].edges, supports[1].edges
-    return scores[:, rows].T @ supports[1].scores - mixed[rows][:, columns]
+    rows, columns = supports[0].moves, supports[1].moves
+    return (scores @ rows).T @ supports[1].scores - rows.T @ mixed @ columns

@@ -19,11 +19,16 @@ class Windows(NamedTuple):
     """The distinct rows that have weight, in order. On a lattice, times count its steps."""
 
     origin_left: np.ndarray
-    origin_right: np.ndarray  # the last origin that the end allows
+    origin_right: np.ndarray
     end_left: np.ndarray
     end_right: np.ndarray
     weights: np.ndarray
     lattice: float | None
+
+    @property
+    def latest(self) -> np.ndarray:
+        """The last origin that the end allows."""
+        return np.minimum(self.origin_right, self.end_right - bool(self.lattice))
 
     def curve(
         self,
@@ -36,7 +41,7 @@ class Windows(NamedTuple):
         """Fitted masses as a curve in the data's units."""
         first, last = np.r_[0, support.edges], np.r_[support.edges, 0] - 1
         left, right = cells.left[support.kept][first], cells.right[support.kept][last]
-        masses = np.add.reduceat(masses[support.kept], first)
+        masses = support.merged(masses)
         if step := self.lattice:
             return CurveEstimate("both", (left + 1) * step, right * step, masses, variance)
         return CurveEstimate("right", left, right, masses, variance, offset)
@@ -54,7 +59,6 @@ def windows_of(data: CensoredOriginData, lattice: float | None) -> Windows:
     elif lattice:
         times = _periods(times / lattice)
     lattice = data.lattice or lattice
-    times[1] = np.minimum(times[1], times[3] - bool(lattice))
     times, row = np.unique(times[:, weights > 0], axis=1, return_inverse=True)
     totals = np.bincount(row.ravel(), weights[weights > 0])
     return Windows(times[0], times[1], times[2], times[3], totals, lattice)
