@@ -1,6 +1,7 @@
 """Comparisons whose tolerance is their Monte Carlo error."""
 
 import numpy as np
+import pytest
 from scipy import stats
 
 BATCHES = 25  # to a chain
@@ -52,3 +53,11 @@ def rank_among(rng, draws, truth):
     # The samplers leave out specks of mass, so values that close count as ties.
     below, tied = (draws - truth < -1e-4).sum(0), (np.abs(draws - truth) <= 1e-4).sum(0)
     return (below + rng.random(len(truth)) * (tied + 1)) / (len(draws) + 1)
+
+
+def thorough_but(cases, *usual):
+    """The cases as parameters, all but those at the `usual` places left to `-m thorough`."""
+    return [
+        pytest.param(case, marks=() if i in usual else pytest.mark.thorough)
+        for i, case in enumerate(cases)
+    ]

@@ -10,7 +10,7 @@ from monte_carlo import assert_mean, assert_moments
 from scipy import stats
 
 import censoro as cs
-from censoro.fitting import calls, jobs
+from censoro.fitting import curves, jobs
 
 FIXED = cs.DirichletPrior(cs.Exponential(0.3), mass=8.0)
 quiet = pytest.mark.filterwarnings("ignore::censoro.ExtrapolationWarning")
@@ -39,6 +39,7 @@ def test_the_default_fit_converges_on_bundled_data(name):
     assert_converged(cs.fit(bundled(name), seed=0))
 
 
+@pytest.mark.thorough
 def test_the_default_fit_converges_near_the_truth_on_inspection_data():
     # benchmarks/convergence.py does the same for 10,000 rows.
     posterior = cs.fit(inspection_data(1000), seed=0)
@@ -187,7 +188,7 @@ class TestConvergence:
 
     def test_chains_go_on_until_they_converge(self, monkeypatch):
         monkeypatch.setattr(jobs, "NUM_SAMPLES", 250)
-        monkeypatch.setattr(calls, "USUAL_SWEEPS", 1)
+        monkeypatch.setattr(curves, "USUAL_SWEEPS", 1)
         data = bundled("cosmesis")
         with pytest.warns(cs.ConvergenceWarning):
             cs.fit(data, seed=0, sweeps=1)

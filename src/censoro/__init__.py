@@ -3,6 +3,7 @@
 from importlib.metadata import version as _version
 
 from censoro import datasets, simulate
+from censoro.classical import CurveEstimate, OriginEstimate, npmle
 from censoro.data import CensoredOriginData, SurvivalData
 from censoro.errors import (
     ApproximationWarning,
@@ -29,7 +30,14 @@ from censoro.lifetimes import (
     Weibull,
     log_likelihood,
 )
-from censoro.posterior import Comparison, Groups, Posterior, predictive_check, to_arviz
+from censoro.posterior import (
+    Comparison,
+    Groups,
+    OriginPosterior,
+    Posterior,
+    predictive_check,
+    to_arviz,
+)
 from censoro.priors import DirichletPrior
 from censoro.regression import Regression, regress
 from censoro.sampling.kernel import SurvivalGibbs
@@ -45,6 +53,7 @@ __all__ = [
     "Comparison",
     "ConvergenceWarning",
     "CureFraction",
+    "CurveEstimate",
     "DataError",
     "DirichletPrior",
     "ExactPosterior",
@@ -59,6 +68,8 @@ __all__ = [
     "LogNormal",
     "Lomax",
     "ModelError",
+    "OriginEstimate",
+    "OriginPosterior",
     "Posterior",
     "ProportionalHazards",
     "ProportionalOdds",
@@ -72,6 +83,7 @@ __all__ = [
     "fit_batch",
     "load",
     "log_likelihood",
+    "npmle",
     "observe",
     "predictive_check",
     "regress",

@@ -17,11 +17,11 @@ class FileFormatError(ValueError):
 
 
 class ConvergenceWarning(UserWarning):
-    """The chains have not converged, so summaries of their draws may be wrong."""
+    """Chains or iterations have not converged, so their result may be wrong."""
 
 
 class ExtrapolationWarning(UserWarning):
-    """An answer rests on the prior, because the data say nothing about the times asked for."""
+    """The data do not settle the curve at the times asked for, so it is a guess or the prior's."""
 
 
 class ApproximationWarning(UserWarning):

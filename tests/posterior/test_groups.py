@@ -6,7 +6,7 @@ from made_up import DATA, beta_posterior, posterior_with, random_jumps
 from scipy import integrate, stats
 
 import censoro as cs
-from censoro.data.grouping import split_rows
+from censoro.data.grouping import code_rows
 
 # The same seed in both, as when a user fits each with seed=0.
 LONG = beta_posterior(np.repeat([1, 2, 4, 6], [5, 5, 10, 10]))
@@ -43,9 +43,9 @@ def test_tuples_and_dates_are_labels():
     labels = [("a", 1), ("b", 1)]
     table = cs.Groups(dict(zip(labels, (LONG, SHORT), strict=True))).survival(2)
     assert table.index.tolist() == [(label, 2) for label in labels]
-    assert list(split_rows(DATA, labels * 2)) == labels
+    assert code_rows(DATA, labels * 2)[0] == labels
     dates = np.array(["2024-01-01", "2024-02-01"] * 2, "datetime64[ns]")
-    assert list(split_rows(DATA, dates)) == list(pd.to_datetime(dates[:2]))
+    assert code_rows(DATA, dates)[0] == list(pd.to_datetime(dates[:2]))
 
 
 def test_the_difference_is_that_of_independent_betas():
@@ -110,14 +110,15 @@ def test_mistakes_are_named():
 @pytest.mark.parametrize("column", [list, np.array, pd.Series, pl.Series])
 @pytest.mark.parametrize("labels", [["b", "NA", "b", "1"], [10, 2, 10, 1]])
 def test_rows_are_split_by_any_column(column, labels):
-    groups = split_rows(DATA, column(labels))
+    names, code = code_rows(DATA, column(labels))
+    groups = {name: DATA._rows(code == i) for i, name in enumerate(names)}
     assert list(groups) == sorted(set(labels))
     assert groups[labels[0]] == cs.SurvivalData([1, 3], [1, 3])
 
 
 def test_a_categorical_keeps_its_order():
     by = pd.Series(pd.Categorical(["low", "high"] * 2, ["none", "low", "high"]))
-    assert list(split_rows(DATA, by)) == ["low", "high"]
+    assert code_rows(DATA, by)[0] == ["low", "high"]
 
 
 @pytest.mark.parametrize(

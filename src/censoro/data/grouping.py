@@ -6,17 +6,14 @@ from typing import Any
 import numpy as np
 
 from censoro.data.messages import refuse_rows
+from censoro.data.origin_data import CensoredOriginData
 from censoro.data.survival_data import SurvivalData
 from censoro.errors import DataError
 
 
-def split_rows(data: SurvivalData, by: Any) -> dict[Hashable, SurvivalData]:
-    """Each group's rows, by label."""
-    labels, codes = code_rows(data, by)
-    return {label: data._rows(codes == code) for code, label in enumerate(labels)}
-
-
-def code_rows(data: SurvivalData, by: Any, name: str = "by") -> tuple[list[Hashable], np.ndarray]:
+def code_rows(
+    data: SurvivalData | CensoredOriginData, by: Any, name: str = "by"
+) -> tuple[list[Hashable], np.ndarray]:
     """The labels in order, and each row's place among them. A categorical keeps its own order."""
     import pandas as pd
 

@@ -177,7 +177,7 @@ class CensoredOriginData:
     def _snapped(self, *times: Any) -> tuple[Any, ...]:
         """Sums and differences of times, freed of their rounding errors on a lattice."""
         step = self.lattice
-        return tuple(self._numpy.round(t / step) * step if step else t for t in times)
+        return tuple((t / step).round() * step if step else t for t in times)
 
     def __len__(self) -> int:
         return len(self.weights)

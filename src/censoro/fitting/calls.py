@@ -3,23 +3,22 @@
 from collections.abc import Iterable
 from typing import Any, overload
 
-import jax
 import numpy as np
-from jax.tree_util import Partial
 
 from censoro.arguments import checked_seed
-from censoro.data import SurvivalData
-from censoro.data.grouping import split_rows
+from censoro.data import CensoredOriginData, SurvivalData
+from censoro.data.grouping import code_rows
 from censoro.errors import ConvergenceWarning, ModelError, warn
+from censoro.fitting.curves import CurveJob
 from censoro.fitting.jobs import Job, Settings, run_jobs
-from censoro.posterior import Groups, Posterior
-from censoro.posterior.curves import gather_curves
-from censoro.posterior.extraction import own_parameters
+from censoro.fitting.origins import OriginJob
+from censoro.posterior import Groups, OriginPosterior, Posterior
 from censoro.priors import DirichletPrior
-from censoro.sampling.sites import check_arguments, observe, sample_curve
+from censoro.sampling.sites import check_arguments
 
 _FAULTS_NAMED = 3
-USUAL_SWEEPS = 3
+# Those of the origin and of the duration, or for ordinary data of the one curve.
+Priors = tuple[DirichletPrior | None, DirichletPrior | None]
 
 
 @overload
@@ -30,10 +29,15 @@ def fit(
 def fit(
     data: SurvivalData, prior: DirichletPrior | None = None, *, by: Iterable[Any], **options: Any
 ) -> Groups: ...
+@overload
+def fit(
+    data: CensoredOriginData, prior: DirichletPrior | None = None, **options: Any
+) -> OriginPosterior: ...
 def fit(  # type: ignore[misc]
-    data: SurvivalData,
+    data: SurvivalData | CensoredOriginData,
     prior: DirichletPrior | None = None,
     *,
+    origin_prior: DirichletPrior | None = None,
     by: Iterable[Any] | None = None,
     seed: int | None = None,
     num_warmup: int = 200,
@@ -42,15 +46,16 @@ def fit(  # type: ignore[misc]
     sweeps: int | None = None,
     progress_bar: bool | None = None,
     distributed: bool = False,
-) -> Posterior | Groups:
+) -> Posterior | Groups | OriginPosterior:
     """Sample the posterior of the survival curve.
 
     The work is done in float64, whatever JAX's setting. A fit that has not converged brings a
     `ConvergenceWarning`.
 
     Args:
-        data: The censored and truncated rows.
+        data: The censored and truncated rows. `CensoredOriginData` give an `OriginPosterior`.
         prior: The default is `DirichletPrior()`, which is weak and has no unit of time.
+        origin_prior: Under a censored origin, the origin's prior; `prior` is then the duration's.
         by: A column with each row's group. Each group is then fitted on its own, and the result
             is their `Groups`.
         seed: A whole number below 2**63. Without one, one is drawn and kept as `posterior.seed`.
@@ -64,20 +69,25 @@ def fit(  # type: ignore[misc]
         distributed: Share the chains out among the processes of `jax.distributed`. Each must make
             the same call, and each gets the whole result. Local devices are always all used.
     """
-    check_arguments(prior, data)
+    priors = origin_prior, prior
+    _check(priors, data)
     settings = Settings(num_warmup, num_samples, num_chains, sweeps, progress_bar, distributed)
     if by is None:
-        return _fit({"": data}, prior, [checked_seed(seed)], settings, False)[0]
-    groups = split_rows(data, by)
-    named = {f"Group {label!r}: ": rows for label, rows in groups.items()}
-    posteriors = _fit(named, prior, _seeds(seed, len(named)), settings, False)
-    return Groups(dict(zip(groups, posteriors, strict=True)))
+        return _fit({"": data}, priors, [checked_seed(seed)], settings, False)[0]
+    (labels, code), seed = code_rows(data, by), checked_seed(seed)
+    named = {f"Group {label!r}: ": data._rows(code == i) for i, label in enumerate(labels)}
+    fits = _fit(named, priors, _seeds(seed, len(named)), settings, False)
+    groups = dict(zip(labels, fits, strict=True))
+    if isinstance(data, CensoredOriginData):
+        return OriginPosterior._from_groups(data, seed, code, groups)
+    return Groups(groups)
 
 
 def fit_batch(
-    datasets: Iterable[SurvivalData],
+    datasets: Iterable[SurvivalData | CensoredOriginData],
     prior: DirichletPrior | None = None,
     *,
+    origin_prior: DirichletPrior | None = None,
     seed: int | None = None,
     num_warmup: int = 200,
     num_samples: int | None = None,
@@ -85,7 +95,7 @@ def fit_batch(
     sweeps: int | None = None,
     progress_bar: bool | None = None,
     distributed: bool = False,
-) -> list[Posterior]:
+) -> list[Any]:
     """Fit each of many data sets, as `fit` would.
 
     Data sets with the same kinds of row and a similar size run together, vectorized in one
@@ -95,36 +105,21 @@ def fit_batch(
         raise ModelError("fit_batch takes a list of SurvivalData. For one data set, use cs.fit.")
     named = {f"Data set {i}: ": data for i, data in enumerate(datasets)}
     for data in named.values():
-        check_arguments(prior, data)
+        _check((origin_prior, prior), data)
     settings, seeds = (
         Settings(num_warmup, num_samples, num_chains, sweeps, progress_bar, distributed),
         _seeds(seed, len(named)),
     )
-    return _fit(named, prior, seeds, settings, True) if named else []
+    return _fit(named, (origin_prior, prior), seeds, settings, True) if named else []
 
 
-def _model(prior: DirichletPrior, data: SurvivalData) -> None:
-    observe("data", sample_curve("curve", prior, data), data)
-
-
-class CurveJob(Job):
-    """The fit of one curve to one data set."""
-
-    def __init__(
-        self, data: SurvivalData, prior: DirichletPrior, seed: int, settings: Settings, share: float
-    ) -> None:
-        with jax.enable_x64(True):
-            self.data, self.prior = data, prior._with_defaults(data)
-            self.prior._for_one_curve(data)
-        bracketed = (np.isfinite(data.right) & ~data._exact).any()
-        independent = not (bracketed or self.prior._hyperpriors or self.prior.grid)
-        sweeps = 1 if independent else USUAL_SWEEPS
-        super().__init__(Partial(_model, self.prior, data), seed, settings, sweeps, share)
-
-    def _result(self, sites: dict[str, np.ndarray], diverging: np.ndarray) -> Posterior:
-        parameters = own_parameters("curve", self.prior, sites)
-        curves = gather_curves(sites["curve"], parameters, self.prior)
-        return Posterior(self.data, self.prior, self.seed, curves, parameters)
+def _check(priors: Priors, data: Any) -> None:
+    if isinstance(data, CensoredOriginData):
+        data = data.origin
+    elif priors[0] is not None:
+        raise ModelError("origin_prior is for CensoredOriginData. Pass the curve's prior as prior.")
+    for prior in priors:
+        check_arguments(prior, data)
 
 
 def _seeds(seed: int | None, count: int) -> list[int]:
@@ -133,15 +128,18 @@ def _seeds(seed: int | None, count: int) -> list[int]:
 
 
 def _fit(
-    named: dict[str, SurvivalData],
-    prior: DirichletPrior | None,
+    named: dict[str, Any],
+    priors: Priors,
     seeds: list[int],
     settings: Settings,
     vectorize: bool,
-) -> list[Posterior]:
+) -> list[Any]:
     """Fit the data sets, and warn once about those that have not converged."""
-    jobs = {
-        name: CurveJob(data, prior or DirichletPrior(), seed, settings, share=1 / len(named))
+    both, share = [prior or DirichletPrior() for prior in priors], 1 / len(named)
+    jobs: dict[str, Job] = {
+        name: OriginJob(data, both, seed, settings, share)
+        if isinstance(data, CensoredOriginData)
+        else CurveJob(data, both[1], seed, settings, share)
         for (name, data), seed in zip(named.items(), seeds, strict=True)
     }
     run_jobs(list(jobs.values()), vectorize)

@@ -16,7 +16,7 @@ from censoro.posterior import convergence
 from censoro.posterior.containers import arviz
 from censoro.sampling import processes
 from censoro.sampling.kernel import SurvivalGibbs
-from censoro.sampling.nuts import Nuts
+from censoro.sampling.nuts import TARGET_ACCEPT_PROB
 from censoro.sampling.runner import Run, run_chains
 from censoro.sampling.slots import MOST_BYTES
 
@@ -60,7 +60,7 @@ class Job(ABC):
     ) -> None:
         self.model, self.seed, self.settings, self.share = model, seed, settings, share
         self.sweeps, self.capacity = settings.sweeps or sweeps, 1.0
-        self.target_accept_prob = Nuts.target_accept_prob
+        self.target_accept_prob = TARGET_ACCEPT_PROB
         self._start()
 
     @abstractmethod

@@ -76,6 +76,10 @@ class Lifetime(ABC):
             cls.log_density is not Lifetime.log_density or cls.log_hazard is not Lifetime.log_hazard
         )
 
+    def _knots(self) -> ArrayLike:
+        """The times (knot, 1 or row) at which the density is not smooth."""
+        return np.zeros((0, 1))
+
     def _log_hazard_since(self, t: Array, entry: ArrayLike) -> Array:
         """`log_hazard` for a subject who came under observation at `entry`."""
         return self.log_hazard(t)

@@ -54,6 +54,16 @@ class CdfLifetime(Lifetime):
         before, after, t = self._within_support(t)
         return jnp.where(before | after, -jnp.inf, self.distribution.log_prob(t))
 
+    def log_hazard(self, t: ArrayLike) -> Array:
+        """The log of the density over the survival function; inf where that has ended."""
+        log_survival = self.log_survival(t)
+        return jnp.where(log_survival == -jnp.inf, jnp.inf, self.log_density(t) - log_survival)
+
+    def _knots(self) -> Array:
+        support = self.distribution.support
+        bounds = jnp.broadcast_arrays(support.lower_bound, getattr(support, "upper_bound", jnp.inf))
+        return jnp.stack(bounds).reshape(2, -1)
+
     def _time_at(self, cumulative_hazard: ArrayLike) -> Array:
         hazard = as_float(cumulative_hazard)
         return first_fall(self, jnp.zeros_like(hazard), hazard)

@@ -87,7 +87,7 @@ class Curve(Lifetime):
     @property
     def _columns(self) -> tuple[Array, Array, Array]:
         """The times and the jumps (member, slot), and -log S before each slot and after all."""
-        draws = jnp.reshape(self.draw, (-1, *self.draw.shape[-2:]))
+        draws = jnp.reshape(jnp.asarray(self.draw), (-1, *self.draw.shape[-2:]))
         jumps = draws[..., 1]
         return draws[..., 0], jumps, jnp.cumsum(jnp.pad(jumps, ((0, 0), (1, 0))), axis=1)
 
@@ -118,6 +118,12 @@ def _is_column(index: Any) -> bool:
 class StepCurve(Curve):
     """A draw of the exact process: an atom at each time. Unused slots lie at infinity."""
 
+    def _knots(self) -> Array:
+        raise ModelError(
+            "A censored origin in continuous time needs curves that have a density. Give each "
+            "prior a finite grid, as in cs.DirichletPrior(grid=20)."
+        )
+
     def _fallen(self, t: Array, inclusive: bool) -> Array:
         _, jumps, fallen = self._columns
         value = fallen[self._members, self._passed(t, inclusive)]
@@ -141,6 +147,9 @@ class GridCurve(Curve):
     """A draw on a grid: the times are the cells' right edges, and `base` shapes each cell."""
 
     base: Base
+
+    def _knots(self) -> Array:
+        return self._columns[0][0, :-1, None]
 
     def _base(self, member: Any) -> Base:
         return base_of(self.base, self.draw.shape[:-2], member)

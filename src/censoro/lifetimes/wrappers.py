@@ -54,6 +54,9 @@ class Wrapper(Lifetime):
     def _has_density(self) -> bool:
         return self.baseline._has_density
 
+    def _knots(self) -> ArrayLike:
+        return self.baseline._knots()
+
     def log_hazard(self, t: ArrayLike) -> Array:
         """The log of the density over the survival function."""
         return self._log_hazard_since(as_float(t), 0.0)
@@ -222,6 +225,10 @@ class AcceleratedFailureTime(Wrapper):
         t = as_float(t)
         inside = is_interior(t)
         return jnp.where(inside, jnp.where(inside, t, 1.0) * jnp.exp(-self._effect), t)
+
+    def _knots(self) -> Array:
+        knots = as_float(self.baseline._knots())
+        return jnp.where(knots < jnp.inf, knots, 0.0) * jnp.exp(self._effect)
 
     def log_survival(self, t: ArrayLike) -> Array:
         """log P(T > t)."""

@@ -2,7 +2,8 @@
 
 from censoro.posterior.export import to_arviz
 from censoro.posterior.groups import Comparison, Groups
+from censoro.posterior.origins import OriginPosterior
 from censoro.posterior.posterior import Posterior
 from censoro.posterior.predictive import predictive_check
 
-__all__ = ["Comparison", "Groups", "Posterior", "predictive_check", "to_arviz"]
+__all__ = ["Comparison", "Groups", "OriginPosterior", "Posterior", "predictive_check", "to_arviz"]

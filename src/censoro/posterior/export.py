@@ -98,7 +98,8 @@ def export(sampled: Sampled, log_likelihood: bool | None) -> dict[str, xr.Datase
         )
 
     survival, log_probs = sampled.map(read) if curves or others else ({}, {})
-    posterior = {k: labelled(k, v) for k, v in sampled.draws.items() if k not in curves}
+    raw = {*curves, *(f"{name}_origin" for name in sampled.structure.courses)}
+    posterior = {k: labelled(k, v) for k, v in sampled.draws.items() if k not in raw}
     for name, values in survival.items():
         array, time = labelled(name, values, events=1), f"{name}_time"
         posterior[name] = array.rename({array.dims[-1]: time}).assign_coords({time: times[name]})

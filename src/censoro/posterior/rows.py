@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from censoro.data import SurvivalData
+from censoro.data import CensoredOriginData
 from censoro.errors import ModelError
 from censoro.lifetimes import Lifetime, log_likelihood
 from censoro.posterior.containers import by_number
@@ -21,12 +21,14 @@ if TYPE_CHECKING:
 
 # By default the pointwise log likelihood is left out if it would hold more numbers than this.
 MOST_POINTWISE = 50_000_000
+# Likewise if it would integrate over a censored origin more often than this.
+MOST_INTEGRALS = 100_000
 
 
 class RowDraws(NamedTuple):
     """Data, and the lifetime of their rows at each draw."""
 
-    data: SurvivalData
+    data: Any  # SurvivalData, or CensoredOriginData with a pair of lifetimes
     draws: Any  # a tree of arrays (chain, draw, ...)
     lifetime: Callable[[Any], Lifetime]  # at one of them
     stepped: bool  # whether that is a step function
@@ -41,6 +43,9 @@ class RowDraws(NamedTuple):
         size = self.data.weights.sum() * np.prod(jax.tree.leaves(self.draws)[0].shape[:2])
         if wanted is None and size > MOST_POINTWISE:
             return f"It would take {8e-9 * size:.1f} GB. Pass log_likelihood=True to have it."
+        integrated = isinstance(self.data, CensoredOriginData) and not self.data.lattice
+        if wanted is None and integrated and size > MOST_INTEGRALS:
+            return f"It takes {size:,.0f} integrals. Pass log_likelihood=True to have it."
         if not (self.stepped and self.data._exact[self.data.weights > 0].any()):
             return None
         reason = (
@@ -67,6 +72,8 @@ class RowDraws(NamedTuple):
 
         First in the data, with each censored time drawn within its interval; then in a replicate.
         """
+        if isinstance(self.data, CensoredOriginData):
+            raise ModelError("predictive_check does not cover data with a censored origin.")
         data, row, count = self.data, self.subjects, group.max() + 1
         sizes = np.bincount(group[row])
         ends = np.stack([data.entry, data._start, data.right])

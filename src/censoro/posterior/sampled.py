@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from censoro.data import CensoredOriginData, SurvivalData
 from censoro.errors import ModelError
 from censoro.posterior import convergence
 from censoro.sampling.kernel import SurvivalGibbs, checksum
+from censoro.sampling.origins import DURATION
 from censoro.sampling.replay import Call
 from censoro.sampling.structure import Structure, find_structure
 
@@ -29,6 +31,20 @@ def map_draws(function: Callable[[Any], Any], draws: Any) -> Any:
     with jax.enable_x64(True):
         mapped = jax.jit(lambda flat: jax.lax.map(function, flat))(flat)
     return jax.tree.map(lambda x: np.array(x).reshape(shape + x.shape[1:]), mapped)
+
+
+def _within_reach(data: CensoredOriginData, origins: np.ndarray) -> SurvivalData:
+    """The durations' windows, cut at the longest that a typical draw of the origins gives.
+
+    One wide origin would otherwise pass off the prior as data, far beyond all other durations.
+    """
+    widest, counted = data.duration, data.weights > 0
+    last = np.where(np.isinf(data.end_right), data.end_left, data.end_right)
+    longest = (last - origins).max(-1, where=counted, initial=0.0)
+    [reach] = data._snapped(np.quantile(np.nan_to_num(longest), 0.5, method="higher"))
+    cut = np.isfinite(widest.right) & (reach > widest.left)
+    right = np.where(cut, np.minimum(widest.right, reach), widest.right)
+    return SurvivalData(widest.left, right, weights=data.weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +99,13 @@ class Sampled:
     def structure(self) -> Structure:
         """The model's curves and other sites."""
         with jax.enable_x64(True):
-            return find_structure(self.call)
+            structure = find_structure(self.call)
+        for curve in structure.curves.values():
+            for (name, part), one in curve.observations.items():
+                if part == DURATION and (origins := self.draws.get(f"{name}_origin")) is not None:
+                    durations = _within_reach(structure.courses[name].data._on_host(), origins)
+                    curve.observations[name, part] = one._replace(data=durations)
+        return structure
 
     @cached_property
     def latent(self) -> dict[str, np.ndarray]:

@@ -16,9 +16,10 @@ from censoro.arguments import checked_count
 from censoro.errors import ModelError
 from censoro.sampling.arrays import HostArray
 from censoro.sampling.chains import Chain, build_sampler, require_float64, start_chain, step_chain
-from censoro.sampling.joint import Joint, build_setting, start_joint, step_joint
-from censoro.sampling.nuts import Nuts
+from censoro.sampling.joint import Joint, start_joint, step_joint
+from censoro.sampling.nuts import TARGET_ACCEPT_PROB, Nuts
 from censoro.sampling.replay import Call
+from censoro.sampling.setting import build_setting
 from censoro.sampling.structure import find_structure
 
 
@@ -59,7 +60,7 @@ class SurvivalGibbs(MCMCKernel):
         model: Callable[..., Any],
         *,
         capacity: float = 1.0,
-        target_accept_prob: float = Nuts.target_accept_prob,
+        target_accept_prob: float = TARGET_ACCEPT_PROB,
         max_tree_depth: int = Nuts.max_tree_depth,
         dense_mass: bool | None = None,
     ) -> None:
@@ -71,7 +72,7 @@ class SurvivalGibbs(MCMCKernel):
             raise ModelError(f"dense_mass must be True, False or None, not {dense_mass!r}.")
         depth = checked_count(max_tree_depth, "max_tree_depth", 1)
         self._model, self._capacity = model, capacity
-        self._nuts = Nuts(float(target_accept_prob), depth, dense_mass)
+        self._nuts, self._target = Nuts(depth, dense_mass), float(target_accept_prob)
         self._has_deterministic = True  # until the model has been seen
         # MCMC calls `init` again on resuming unless this is set. A state here is self-contained.
         self._sample_fn = _sample
@@ -107,7 +108,7 @@ class SurvivalGibbs(MCMCKernel):
                     f"The site {name!r} is discrete, so NUTS cannot sample it. Sum it out; for a "
                     "share of subjects who never have the event, use cs.CureFraction."
                 )
-        if not (structure.curves or structure.centres):
+        if not (structure.curves or structure.centres or structure.courses):
             raise ModelError("The model has no latent site, so there is nothing to sample.")
         nuts = dataclasses.replace(self._nuts, num_warmup=num_warmup * sweeps)
         with jax.ensure_compile_time_eval():
@@ -116,7 +117,7 @@ class SurvivalGibbs(MCMCKernel):
                 for name, curve in structure.curves.items()
                 if curve.plain
             }
-            setting = build_setting(structure, nuts, self._capacity)
+            setting = build_setting(structure, nuts, self._target, self._capacity)
         fixed = np.int32(sweeps), np.False_, np.int64(0), np.float64(0), checksum(call)
 
         def start(rng_key: Array, given: Any = None) -> SurvivalGibbsState:

@@ -13,6 +13,7 @@ from censoro.sampling.variates import as_key, split, uniform
 
 # Up to this many numbers, warm-up is long enough to learn their correlations.
 MOST_DENSE = 12
+TARGET_ACCEPT_PROB = 0.9
 _UNKNOWN = 1e300
 
 
@@ -28,26 +29,23 @@ class Step(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Nuts:
-    """The options of NUTS."""
+    """The options that NUTS is compiled for."""
 
-    target_accept_prob: float = 0.9
     max_tree_depth: int = 10
     dense_mass: bool | None = None
     num_warmup: int = 0
 
-    def _adapter(self, size: int) -> Any:
+    def _adapter(self, size: int, target: Array) -> Any:
         dense = size <= MOST_DENSE if self.dense_mass is None else self.dense_mass
-        return hmc_util.warmup_adapter(
-            self.num_warmup, dense_mass=dense, target_accept_prob=self.target_accept_prob
-        )
+        return hmc_util.warmup_adapter(self.num_warmup, dense_mass=dense, target_accept_prob=target)
 
-    def start(self, position: Array) -> Any:
-        """The state of adaptation before warm-up."""
-        state = self._adapter(len(position))[0](
+    def start(self, position: Array, target: Array) -> Any:
+        """The state of adaptation before warm-up, with the acceptance rate that it aims for."""
+        state = self._adapter(len(position), target)[0](
             (position,), as_key(jnp.uint64(0)), jnp.float64(0.1)
         )
         # Weak types would change in the first step, and so compile the sampler twice.
-        return jax.tree.map(lambda x: x.astype(x.dtype), state._replace(rng_key=None))
+        return jax.tree.map(lambda x: x.astype(x.dtype), (state._replace(rng_key=None), target))
 
     def step(
         self,
@@ -59,6 +57,7 @@ class Nuts:
         still: Array,
     ) -> Step:
         """Step number `count`, which goes nowhere if `still`."""
+        adaptation, target = adaptation
         kinetic, root = hmc_util.euclidean_kinetic_energy, adaptation.mass_matrix_sqrt
         momentum_seed, tree_seed = split(seed, 2)
         u = uniform(momentum_seed, 2, len(position))
@@ -86,9 +85,9 @@ class Nuts:
 
         start = position, _UNKNOWN, jnp.zeros_like(position), False, 0, 0.0, False
         moved, _, _, diverging, steps, accepted, possible = lax.fori_loop(0, 2, grow, start)
-        rate = jnp.where(steps > 0, accepted / steps, self.target_accept_prob)
-        adapted = self._adapter(len(position))[1](count, rate, (moved,), adaptation)
+        rate = jnp.where(steps > 0, accepted / steps, target)
+        adapted = self._adapter(len(position), target)[1](count, rate, (moved,), adaptation)
         adapted = jax.tree.map(
             lambda new, old: jnp.where(count < self.num_warmup, new, old), adapted, adaptation
         )
-        return Step(moved, adapted, diverging, steps, possible)
+        return Step(moved, (adapted, target), diverging, steps, possible)

@@ -48,10 +48,17 @@ class Packing:
         return {name: part.reshape(shape) for (name, shape), part in parts}
 
 
-def replay(
-    call: Call, packing: Packing, links: dict[str, Link], position: Array
-) -> tuple[Array, dict[str, Array], dict[str, Reading]]:
-    """The potential energy of the ordinary sites, their values, and each linked curve's reading."""
+class Replay(NamedTuple):
+    """What a model says at one value of its sites."""
+
+    energy: Array  # of the ordinary sites
+    values: dict[str, Array]  # of the latent ones among them
+    readings: dict[str, Reading]  # of each linked curve
+    laws: dict[str, Any]  # of the hidden sites, around placeholders for the curves
+
+
+def replay(call: Call, packing: Packing, links: dict[str, Link], position: Array) -> Replay:
+    """Run the model at the unconstrained `position`."""
     values, trace = packing.unpack(position), handlers.trace()
 
     def is_hidden(site: dict[str, Any]) -> bool:
@@ -68,10 +75,12 @@ def replay(
 
     energy, sites = potential_energy(ordinary, (), {}, values), trace.trace
 
+    laws = {name: law_of(sites[name]) for name in packing.hidden}
+
     def read(name: str) -> Reading:
-        law = law_of(sites[name])
-        layers = (unwrap(law_of(sites[key]).lifetime)[1] for key in links[name].observes)
-        base, mass = law.prior._given(law.values)
+        layers = (unwrap(laws[key].parts[part])[1] for key, part in links[name].observes)
+        base, mass = laws[name].prior._given(laws[name].values)
         return Reading(base, mass, tuple(layers))
 
-    return energy, {key: sites[key]["value"] for key in values}, {key: read(key) for key in links}
+    constrained = {key: sites[key]["value"] for key in values}
+    return Replay(energy, constrained, {key: read(key) for key in links}, laws)

@@ -16,11 +16,12 @@ from numpyro.distributions import (
 )
 from numpyro.distributions.transforms import IdentityTransform, biject_to
 
-from censoro.data import SurvivalData
+from censoro.data import CensoredOriginData, SurvivalData
 from censoro.errors import ModelError
 from censoro.lifetimes import Exponential, Lifetime, log_likelihood
 from censoro.lifetimes.base import as_float
 from censoro.lifetimes.cdf import as_lifetime
+from censoro.lifetimes.courses import Course, as_course
 from censoro.lifetimes.curves import Curve, GridCurve, StepCurve, base_of
 from censoro.lifetimes.inversion import first_fall
 from censoro.priors import DirichletPrior
@@ -52,19 +53,25 @@ def sample_curve(name: str, prior: DirichletPrior | None, data: SurvivalData) ->
     return law.curve(numpyro.sample(name, law))
 
 
-def observe(name: str, lifetime: Lifetime, data: SurvivalData) -> None:
+def observe(name: str, lifetime: Any, data: SurvivalData | CensoredOriginData) -> None:
     """State that `data` are censored and truncated observations of `lifetime`.
 
     The site's log probability is `log_likelihood(lifetime, data)` times the rows' weights. Under
     NumPyro's `Predictive` its value is a new, uncensored event time for each row, after its entry.
+
+    For `CensoredOriginData`, `lifetime` is the pair (origin, duration), and a prediction is a new
+    origin and end (row, 2). `SurvivalGibbs` records each row's origin as `f"{name}_origin"`.
     """
-    check_arguments(None, data)
-    law = ObservedSite(
-        as_lifetime(lifetime, f"The second argument of observe({name!r}, ...)"), data
-    )
-    # Predictive masks the model, and would otherwise hand back the left ends as if predicted.
+    law: ObservedSite
+    if isinstance(data, CensoredOriginData):
+        law, value = CourseSite(as_course(lifetime), data), np.zeros((len(data), 2))
+    else:
+        check_arguments(None, data)
+        label = f"The second argument of observe({name!r}, ...)"
+        law, value = ObservedSite(as_lifetime(lifetime, label), data), data.left
+    # Predictive masks the model, and would otherwise hand back that value as if predicted.
     key = numpyro.prng_key() if numpyro.get_mask() is False else None
-    numpyro.sample(name, law, obs=data.left if key is None else law.sample(key))
+    numpyro.sample(name, law, obs=value if key is None else law.sample(key))
 
 
 def law_of(site: dict[str, Any]) -> Any:
@@ -87,6 +94,11 @@ def placeholder(site: dict[str, Any]) -> Any:
 
 def check_arguments(prior: object, data: object) -> None:
     """Refuse a prior or data of the wrong type."""
+    if isinstance(data, CensoredOriginData):
+        raise ModelError(
+            "This takes ordinary SurvivalData. For a censored origin use cs.fit, or in a model of "
+            "your own give sample_curve data.origin or data.duration, and observe the pair."
+        )
     if not isinstance(data, SurvivalData):
         raise ModelError(
             f"The data must be a SurvivalData, not a {type(data).__name__}. Build one with "
@@ -182,16 +194,43 @@ class ObservedSite(Distribution):
     support = constraints.nonnegative
     pytree_data_fields = ("lifetime", "data")
 
-    def __init__(self, lifetime: Lifetime, data: SurvivalData) -> None:
+    def __init__(self, lifetime: Any, data: Any, event_shape: tuple[int, ...] = ()) -> None:
         self.lifetime, self.data = lifetime, data
-        super().__init__(batch_shape=(len(data),), validate_args=False)
+        super().__init__((len(data),), event_shape, validate_args=False)
+
+    @property
+    def parts(self) -> dict[int | None, Lifetime]:
+        """The lifetimes that the site observes."""
+        return {None: self.lifetime}
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
-        entry = as_float(self.data.entry)
-        shape = sample_shape + jax.eval_shape(self.lifetime.log_survival, entry).shape
-        fall = jax.random.exponential(key, shape, entry.dtype)
-        return first_fall(self.lifetime, jnp.broadcast_to(entry, shape), fall)
+        return _event_times(key, self.lifetime, as_float(self.data.entry), sample_shape)
 
     def log_prob(self, value: Array) -> Array:
         weights = jnp.asarray(self.data.weights)
         return weights * jnp.where(weights > 0, log_likelihood(self.lifetime, self.data), 0.0)
+
+
+class CourseSite(ObservedSite):
+    """The likelihood of each row whose origin is censored."""
+
+    support = constraints.independent(constraints.nonnegative, 1)
+
+    def __init__(self, lifetime: Course, data: CensoredOriginData) -> None:
+        super().__init__(lifetime, data, (2,))
+
+    @property
+    def parts(self) -> dict[int | None, Lifetime]:
+        return dict(enumerate(self.lifetime))
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        zero, step = jnp.zeros(len(self.data)), self.data.lattice
+        pairs = zip(jax.random.split(key), self.lifetime, strict=True)
+        times = jnp.stack([_event_times(*pair, zero, sample_shape) for pair in pairs], axis=-1)
+        return jnp.cumsum(jnp.ceil(times / step) * step if step else times, axis=-1)
+
+
+def _event_times(key: Array, lifetime: Lifetime, entry: Array, leading: tuple[int, ...]) -> Array:
+    shape = leading + jax.eval_shape(lifetime.log_survival, entry).shape
+    fall = jax.random.exponential(key, shape, entry.dtype)
+    return first_fall(lifetime, jnp.broadcast_to(entry, shape), fall)

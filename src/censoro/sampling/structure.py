@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import jax
@@ -17,14 +18,15 @@ from censoro.errors import ModelError
 from censoro.lifetimes.curves import Curve
 from censoro.lifetimes.wrappers import AcceleratedFailureTime, Wrapper, unwrap
 from censoro.priors import DirichletPrior
+from censoro.sampling.linked.curve import Key
 from censoro.sampling.replay import Call
-from censoro.sampling.sites import CurveSite, ObservedSite, law_of, placeholder
+from censoro.sampling.sites import CourseSite, CurveSite, ObservedSite, law_of, placeholder
 
 Sites = dict[str, dict[str, Any]]
 
 
 class Observation(NamedTuple):
-    """An `observe` statement on a curve."""
+    """An `observe` statement on a curve. Under a censored origin, `data` are the widest windows."""
 
     data: SurvivalData
     member: np.ndarray  # (row,) of the curve's plates, flattened
@@ -37,7 +39,7 @@ class Found(NamedTuple):
     prior: DirichletPrior  # with its grid as edges
     given: DirichletPrior  # the base and the mass alone, without hyperpriors
     batch: tuple[int, ...]
-    observations: dict[str, Observation]
+    observations: dict[Key, Observation]
     base_parents: frozenset[str] = frozenset()  # the sites that the base depends on
     mass_parents: frozenset[str] = frozenset()
     own_prior: bool = True  # whether `prior` is the whole truth, for any one member
@@ -46,7 +48,7 @@ class Found(NamedTuple):
     @property
     def plain(self) -> bool:
         """Whether the curve's posterior is the one that `fit` would give."""
-        wrapped = any(one.layers for one in self.observations.values())
+        wrapped = any(one.layers or key[1] is not None for key, one in self.observations.items())
         return self.own_prior and self.alone and not (self.batch or wrapped)
 
     def data(self, member: int | None = None) -> SurvivalData:
@@ -69,6 +71,12 @@ class Structure(NamedTuple):
     rough: frozenset[str]  # the sites in which the likelihood has steps
     simple: bool  # whether there is one plain curve, observed once, and nothing else
     has_deterministic: bool
+
+    @property
+    def courses(self) -> dict[str, CourseSite]:
+        """The statements on data with a censored origin."""
+        laws = {name: law_of(site) for name, site in self.sites.items()}
+        return {name: law for name, law in laws.items() if isinstance(law, CourseSite)}
 
 
 def _centre(site: dict[str, Any]) -> Any:
@@ -140,10 +148,10 @@ def find_structure(call: Call) -> Structure:
         curves[name] = curve._replace(
             base_parents=base, mass_parents=mass, own_prior=own_prior, alone=not others & mine
         )
-        for key, observation in curve.observations.items():
-            for layer in parents[key][0]:
+        for key in curve.observations:
+            for layer in parents[key[0]][0][key[1] or 0]:
                 effects |= _union(layer)
-                if isinstance(layer, AcceleratedFailureTime) and observation.data._exact.any():
+                if isinstance(layer, AcceleratedFailureTime) and _has_exact(sites[key[0]], key[1]):
                     rough |= _union(layer)
 
     taken = {key for name in curves if curves[name].plain for key in own(name)} | curves.keys()
@@ -162,35 +170,57 @@ def _curve(name: str, sites: Sites) -> Found:
     prior, observations = law.prior, {}
     _check_unchanged(site, observed=False)
     for key, other in sites.items():
-        if not isinstance(statement := law_of(other), ObservedSite):
-            continue
-        curve, layers = unwrap(statement.lifetime)
-        if not isinstance(curve, Curve) or curve.draw is not site["value"]:
-            continue
-        _check_unchanged(other, observed=True)
-        if prior.grid is None and any(isinstance(one, AcceleratedFailureTime) for one in layers):
-            raise ModelError(
-                f"The site {key!r} rescales time on the curve {name!r}, whose draws are step "
-                "functions. Give its prior a finite grid, as in cs.DirichletPrior(grid=20)."
-            )
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(statement.data)):
-            raise ModelError(
-                f"The data of {key!r} must be fixed values when sampling starts, since they size "
-                "the sampler. Do not run it inside jax.jit."
-            )
-        rows = len(statement.data)
-        for shape in map(np.shape, [curve._members, *jax.tree.leaves(layers)]):
-            if shape not in ((), (1,), (rows,)):
-                raise ModelError(
-                    f"The site {key!r} has {rows:,} rows, but its lifetime has shape {shape}. Give "
-                    "each effect one value or one for each row, and index curves from a plate by "
-                    "each row's group, as in curves[group]."
-                )
-        data = statement.data._on_host()
-        observations[key] = Observation(data, np.broadcast_to(curve._members, rows), layers)
+        statement = law_of(other)
+        for part, lifetime in (
+            statement.parts.items() if isinstance(statement, ObservedSite) else ()
+        ):
+            curve, layers = unwrap(lifetime)
+            if isinstance(curve, Curve) and curve.draw is site["value"]:
+                rescaled = any(isinstance(one, AcceleratedFailureTime) for one in layers)
+                if prior.grid is None and (rescaled or part is not None):
+                    raise ModelError(
+                        f"The site {key!r} moves times along the curve {name!r}, whose draws are "
+                        "step functions. Give its prior a finite grid, as in "
+                        "cs.DirichletPrior(grid=20)."
+                    )
+                observations[key, part] = _observation(other, part, curve, layers)
     if prior.grid is not None:
         prior = DirichletPrior(prior.base, prior.mass, prior._edges(law.data))
     return Found(prior, DirichletPrior(*prior._given(law.values)), law.batch_shape, observations)
+
+
+def _observation(
+    site: dict[str, Any], part: int | None, curve: Curve, layers: tuple[Wrapper, ...]
+) -> Observation:
+    data = fixed_data(site)
+    for shape in map(np.shape, [curve._members, *jax.tree.leaves(layers)]):
+        if shape not in ((), (1,), (len(data),)):
+            raise ModelError(
+                f"The site {site['name']!r} has {len(data):,} rows, but its lifetime has shape "
+                f"{shape}. Give each effect one value or one for each row, and index curves from a "
+                "plate by each row's group, as in curves[group]."
+            )
+    own = data if part is None else (data.origin, data.duration)[part]
+    return Observation(own, np.broadcast_to(curve._members, len(data)), layers)
+
+
+def fixed_data(site: dict[str, Any]) -> Any:
+    """The data of an `observe` that the kernel samples by moves of its own, in NumPy."""
+    _check_unchanged(site, observed=True)
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(site["fn"].data)):
+        raise ModelError(
+            f"The data of {site['name']!r} must be fixed values when sampling starts, since they "
+            "size the sampler. Do not run it inside jax.jit."
+        )
+    return site["fn"].data._on_host()
+
+
+def _has_exact(site: dict[str, Any], part: int | None) -> bool:
+    """Whether some time on this lifetime is exact, or is so given its latent origin."""
+    data = fixed_data(site)
+    if part is None:
+        return bool(data._exact.any())
+    return not data.lattice and (part == 0 or bool((data.end_left == data.end_right).any()))
 
 
 def _check_unchanged(site: dict[str, Any], observed: bool) -> None:
@@ -211,7 +241,8 @@ def _union(tree: Any) -> frozenset[str]:
 
 def _find_parents(call: Call, sites: Sites, curves: dict[str, Found]) -> dict[str, Any]:
     """For each site, the latent sites that its inputs depend on. None may be a curve."""
-    observes = {key for curve in curves.values() for key in curve.observations}
+    keys = {key for curve in curves.values() for key in curve.observations}
+    observes = {name for name, _ in keys}
 
     def inputs(**values: Any) -> dict[str, Any]:
         trace, found = call.trace(values), {}
@@ -220,8 +251,11 @@ def _find_parents(call: Call, sites: Sites, curves: dict[str, Found]) -> dict[st
             if name in curves:
                 found[name] = law.prior._given(law.values)
             elif name in observes:
-                curve, layers = unwrap(law.lifetime)
-                found[name] = layers, (getattr(curve, "member", None), law.data)
+                inner, layers = zip(*map(unwrap, law.parts.values()), strict=True)
+                linked = [(name, part) in keys for part in law.parts]
+                members = [getattr(one, "member", None) for one in compress(inner, linked)]
+                others = [one for one, own in zip(inner, linked, strict=True) if not own]
+                found[name] = layers, (members, law.data), others
             else:
                 found[name] = site["fn"].log_prob(site["value"]), site["scale"]
         return found

@@ -30,32 +30,37 @@ class Coordinates(NamedTuple):
     value: Array
     light: Array
     huge: Array
+    certain: Array  # events that can lie in no other cell, and so add to a light jump's shape
 
 
-def _units(prior: Prior, log_pace: Array, layout: Layout) -> tuple[Array, Array, Array]:
+def _units(
+    prior: Prior, log_pace: Array, layout: Layout, certain: Array
+) -> tuple[Array, Array, Array]:
     """Logs of the largest light jump, of the least huge one, and of a light one's Gamma shape."""
     inside = jnp.exp(prior.log_inside)
     rate = layout.at_risk * jnp.exp(log_pace)[:, None] + jnp.exp(prior.log_beyond)
     log_light = jnp.log(LIGHT * (1 + inside / layout.expected) / rate)
-    log_shape = jnp.log(inside + layout.certain)
+    log_shape = jnp.log(inside + certain)
     return log_light, log_light + jnp.log(HUGE * layout.at_risk / LIGHT), log_shape
 
 
-def to_coordinates(log_jump: Array, prior: Prior, log_pace: Array, layout: Layout) -> Coordinates:
+def to_coordinates(
+    log_jump: Array, prior: Prior, log_pace: Array, layout: Layout, certain: Array
+) -> Coordinates:
     """The coordinates of these log jumps."""
-    log_light, log_huge, log_shape = _units(prior, log_pace, layout)
+    log_light, log_huge, log_shape = _units(prior, log_pace, layout, certain)
     light, huge, value = log_jump < log_light, log_jump > log_huge, log_jump - log_light
     excess = -jnp.exp(log_jump + prior.log_beyond) * jnp.expm1(log_huge - log_jump)
     value = jnp.where(light, value * jnp.exp(log_shape), jnp.where(huge, excess, value))
-    return Coordinates(value, light, huge)
+    return Coordinates(value, light, huge, certain)
 
 
 def from_coordinates(
     coordinates: Coordinates, prior: Prior, log_pace: Array, layout: Layout
 ) -> tuple[Array, Array]:
     """The log jumps, and the log of the Jacobian's determinant."""
-    value, light, huge = coordinates
-    log_light, log_huge, log_shape = _units(prior, log_pace, layout)
+    value, light, huge, certain = coordinates
+    log_light, log_huge, log_shape = _units(prior, log_pace, layout, certain)
     stretch = jnp.where(light, -log_shape, 0.0)
     scaled = jnp.log(jnp.where(huge, value, 1.0) + jnp.exp(log_huge + prior.log_beyond))
     log_jump = jnp.where(huge, scaled - prior.log_beyond, log_light + value * jnp.exp(stretch))
@@ -67,4 +72,6 @@ def start_coordinates(seed: Array, layout: Layout) -> Coordinates:
     u = uniform(seed, *layout.edges.shape)
     value = jnp.log(-jnp.log(u[:, 1:]) * 10 ** (u[:, :1] - 0.5) * layout.expected / LIGHT)
     padding = jnp.arange(value.shape[1]) < layout.first_cell[:, None]
-    return Coordinates(jnp.where(padding, -1.0, value), padding, jnp.zeros_like(padding))
+    return Coordinates(
+        jnp.where(padding, -1.0, value), padding, jnp.zeros_like(padding), layout.certain
+    )

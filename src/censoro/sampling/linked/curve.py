@@ -22,6 +22,7 @@ from censoro.sampling.linked.record import record_grid, record_process
 from censoro.sampling.linked.redraw import redraw
 from censoro.sampling.linked.terms import (
     CEILING,
+    Completed,
     Survivals,
     Terms,
     jumps,
@@ -36,6 +37,12 @@ from censoro.sampling.variates import fold, split
 
 # Sweeps in which a chain leaves its start, with no Metropolis test and with the other sites still.
 SETTLING = 3
+# Atoms only shape the inside of a cell, whose probability is exact. So a random mass may outgrow
+# its slots by this factor, at which they leave out 1% of the cell's atoms by weight.
+LEEWAY = 2.5
+
+# An `observe` statement, and under a censored origin the place of the curve in its pair.
+Key = tuple[str, int | None]
 
 
 @jax.tree_util.register_static
@@ -44,7 +51,7 @@ class Link:
     """What the sampler of a linked curve is compiled for."""
 
     batch: tuple[int, ...]  # the shape of its plates
-    observes: tuple[str, ...]
+    observes: tuple[Key, ...]
     dust: int  # slots for atoms beyond one to a cell; 0 on a grid
     balances: int  # moves to a sweep
     rescaled: bool  # whether some statement accelerates time
@@ -56,6 +63,7 @@ class Reading(NamedTuple):
     base: Base
     mass: Any
     layers: tuple[tuple[Wrapper, ...], ...]  # of each statement
+    completed: tuple[Completed | None, ...] = ()  # likewise
 
 
 class Survey(NamedTuple):
@@ -85,21 +93,22 @@ class LinkedCurve(NamedTuple):
         link, layout = self.link, self.layout
         fixed = None if layout.prior is None else (layout.prior.base, layout.prior.mass)
 
-        def place(base: Base, prior: Prior, i: int, layers: tuple[Wrapper, ...]) -> list[Terms]:
+        def place(base: Base, prior: Prior, i: int, layers: Any, completed: Any) -> list[Terms]:
             grid = None if link.dust else (base, link.batch, layout.edges, prior.level)
-            return place_terms(layout.statements[i], layers, grid)
+            return place_terms(layout.statements[i], layers, grid, completed)
 
         if fixed:
             weighed = weigh(*fixed, link.batch, layout)
-            placed = [place(fixed[0], weighed, i, ()) for i in range(len(link.observes))]
+            placed = [place(fixed[0], weighed, i, (), None) for i in range(len(link.observes))]
 
         def survey(reading: Reading) -> Survey:
             base, mass = fixed or reading[:2]
             prior = weighed if fixed else weigh(base, mass, link.batch, layout)
             terms: list[Terms] = []
-            for i, layers in enumerate(reading.layers):
+            for i, (layers, completed) in enumerate(zip(*reading[2:], strict=True)):
                 bends = tuple(layer for layer in layers if isinstance(layer, Bend))
-                own = placed[i] if fixed and bends == layers else place(base, prior, i, layers)
+                still = fixed and bends == layers and completed is None
+                own = placed[i] if still else place(base, prior, i, layers, completed)
                 present = filter(None, layout.statements[i])
                 for one, rows in zip(own, present, strict=True):
                     terms.append(one._replace(bends=layers_of(bends, rows)))
@@ -110,14 +119,34 @@ class LinkedCurve(NamedTuple):
     def _log_pace(self, terms: list[Terms]) -> Array:
         members, cells = self.layout.edges.shape
         # Censored subjects count a little, to serve a member that has no events.
+        fixed = [rows.weight for one in self.layout.statements for rows in filter(None, one)]
         weights = [
-            jnp.maximum(one.weight, 0) * (1e-3 if isinstance(one, Survivals) else 1)
-            for one in terms
+            jnp.maximum(weight, 0) * (1e-3 if isinstance(one, Survivals) else 1)
+            for one, weight in zip(terms, fixed, strict=True)
         ]
         paces = [sum(bend._log_pace() for bend in one.bends) for one in terms]
         owners = [one.start.cell // cells for one in terms]
         total = total_by(members, owners, [w * p for w, p in zip(weights, paces, strict=True)])
         return total / jnp.maximum(total_by(members, owners, weights), 1e-3)
+
+    def _certain(self, terms: list[Terms]) -> Array:
+        """The events that can lie in only one cell, counted afresh if latent origins move them."""
+        if self.link.rescaled or all(part is None for _, part in self.link.observes):
+            return self.layout.certain
+        events = [one for one in terms if not isinstance(one, Survivals)]
+        cells = [one.start.cell for one in events]
+        counts = [
+            one.weight * (getattr(one, "last", one.start.cell) == one.start.cell) for one in events
+        ]
+        return total_by(self.layout.edges.size, cells, counts).reshape(self.layout.edges.shape)[
+            :, :-1
+        ]
+
+    def jumps(self, survey: Survey) -> Array:
+        """The curve's jumps."""
+        return jumps(
+            from_coordinates(self.coordinates, survey.prior, survey.log_pace, self.layout)[0]
+        )
 
     def log_density(self, survey: Survey, early: Array) -> Array:
         """The log density of the coordinates and of the data, given the other sites.
@@ -154,13 +183,14 @@ class LinkedCurve(NamedTuple):
             cuts = length[i], offset[i]
             return balance(fold(balance_seed, i), cuts, log_jump, prior, terms, layout)
 
-        log_jump = lax.fori_loop(0, self.link.balances, level, log_jump)
+        if self.link.balances:
+            log_jump = lax.fori_loop(0, self.link.balances, level, log_jump)
         jump = jumps(log_jump)
         # At so low a hazard ratio, a jump at the ceiling would no longer stand for any larger one.
         possible &= ~((jump > CEILING / 2) & (pace * CEILING < 100)).any()
         change = (jnp.minimum(jump * pace, 30.0) - self.reference) * 4 / (count + 4)
         swept = self._replace(
-            coordinates=to_coordinates(log_jump, prior, log_pace, layout),
+            coordinates=to_coordinates(log_jump, prior, log_pace, layout, self._certain(terms)),
             reference=self.reference + jnp.where(adapt & jnp.isfinite(change), change, 0.0),
         )
         return swept, jump, possible
@@ -172,7 +202,7 @@ class LinkedCurve(NamedTuple):
             base, mass = reading[:2] if layout.prior is None else layout.prior._given({})
             mass = jnp.broadcast_to(mass, link.batch)
             draw = record_process(seed, jump, layout.edges, base, mass, link.dust)
-            demand = dust_needed(mass.max(), 0, False) / link.dust
+            demand = dust_needed(mass.max(), 0, False) / link.dust / LEEWAY
         else:
             draw, demand = record_grid(jump, layout.edges), jnp.zeros(())
         return jnp.where(demand > 1, jnp.nan, draw).reshape(link.batch + draw.shape[1:]), demand

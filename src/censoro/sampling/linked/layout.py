@@ -9,7 +9,7 @@ import numpy as np
 from censoro.data import SurvivalData
 from censoro.priors import DirichletPrior
 from censoro.sampling.arrays import HostArray
-from censoro.sampling.timeline import standard_length
+from censoro.sampling.timeline import SMALLEST, standard_length
 
 
 class Rows(NamedTuple):
@@ -58,7 +58,8 @@ def lay_out(
     """The layout for data sets, each with its rows' members, on the `grid` or their own ends."""
     if grid is None:
         own = [_own_edges(observed, member) for member in range(members)]
-        cells = -(-standard_length(members * max(map(len, own))) // members)
+        usual = members + 2 * sum(len(data) for data, _ in observed)
+        cells = -(-_padded_length(members * max(map(len, own)), usual) // members)
         edges = np.stack([np.pad(one, (cells - len(one), 0)) for one in own])
     else:
         edges = np.tile(grid[:-1], (members, 1))
@@ -95,6 +96,13 @@ def lay_out(
         certain,
         statements,
     )
+
+
+def _padded_length(length: int, usual: int) -> int:
+    """A standard length. For small data it follows their size, so that others share its code."""
+    if length > SMALLEST:
+        return standard_length(length)
+    return min(1 << (max(length, usual) - 1).bit_length(), SMALLEST)
 
 
 def _own_edges(observed: list[tuple[SurvivalData, np.ndarray]], member: int) -> np.ndarray:
@@ -134,7 +142,7 @@ def _statement(
     def rows(index: np.ndarray, *columns: Any) -> Rows | None:
         if len(index) == 0:
             return None
-        length = standard_length(len(index))
+        length = _padded_length(len(index), len(data))
         weight, *rest = jax.tree.map(lambda column: np.resize(column, length), columns)
         weight[len(index) :] = 0
         return Rows(np.resize(index, length).astype(np.int32), weight, *rest)

@@ -9,7 +9,7 @@ from jax import Array
 
 from censoro.lifetimes.curves import EDGE_SHARE, Base, base_of, count_passed
 from censoro.lifetimes.wrappers import Bend, Wrapper, bend
-from censoro.sampling.arrays import running_total
+from censoro.sampling.arrays import HostArray, running_total
 from censoro.sampling.linked.layout import Rows, Statement
 from censoro.sampling.variates import truncated_exponential, uniform
 
@@ -36,6 +36,14 @@ def tabulate(jump: Array) -> Table:
     return Table(hazard.ravel(), jump.ravel(), -jnp.expm1(-jump).ravel())
 
 
+class Completed(NamedTuple):
+    """The rows of a statement, given latent data that move them."""
+
+    start: HostArray
+    stop: HostArray
+    weight: HostArray
+
+
 class Point(NamedTuple):
     """Times, by cell. For the exact process each is the start of its cell."""
 
@@ -60,8 +68,9 @@ class Point(NamedTuple):
         return Point(jnp.where(chosen, cell, self.cell), *inside)
 
 
-def _log_chance(rise: Array) -> Array:
-    return jnp.log(-jnp.expm1(-rise))
+def _log_counted(chance: Array, weight: Array) -> Array:
+    """A term of weight 0 may have no chance, which would make the gradient NaN."""
+    return jnp.log(jnp.where(weight != 0, chance, 1.0))
 
 
 class Brackets(NamedTuple):
@@ -76,7 +85,7 @@ class Brackets(NamedTuple):
     def log_likelihood(self, table: Table) -> Array:
         """The log of each one's probability."""
         hazard, rise, _ = bend(self.bends, *self._span(table))
-        return _log_chance(rise) - hazard
+        return _log_counted(-jnp.expm1(-rise), self.weight) - hazard
 
     def draw_hazard(self, seed: Array, table: Table) -> Array:
         """The baseline's cumulative hazard at a draw of each event."""
@@ -120,7 +129,7 @@ class Densities(NamedTuple):
         jump = jnp.where(self.on_edge, table.jump[cell] - self.start.into(table), 1.0)
         hazard, rise, slopes = bend(self.bends, self.start.hazard(table), jump)
         chance = jnp.where(self.in_open_cell, 1.0, table.chance[cell])
-        log_chance = jnp.log(jnp.where(self.on_edge, -jnp.expm1(-rise), chance))
+        log_chance = _log_counted(jnp.where(self.on_edge, -jnp.expm1(-rise), chance), self.weight)
         inside = jnp.where(self.on_edge, 0.0, sum(slopes) + self.start.into(table))
         return log_chance + inside + self.log_shape - hazard
 
@@ -162,6 +171,7 @@ def place_terms(
     statement: Statement,
     layers: tuple[Wrapper, ...],
     grid: tuple[Base, tuple[int, ...], Array, Array] | None,
+    completed: Completed | None,
 ) -> list[Terms]:
     """The statement's terms, as yet without their bends.
 
@@ -172,11 +182,14 @@ def place_terms(
         if rows is None:
             continue
         if grid is None:
-            start, stop = Point(rows.start_cell), Point(rows.stop_cell)
-            more = (stop, rows.last) if kind is Brackets else ()
-            placed.append(kind(start, rows.weight, (), *more))
+            more = (Point(rows.stop_cell), rows.last) if kind is Brackets else ()
+            placed.append(kind(Point(rows.start_cell), rows.weight, (), *more))
         else:
-            placed.append(_on_grid(kind, rows, layers_of(layers, rows), *grid))
+            if completed is not None:
+                start, stop, weight = (column[rows.row] for column in completed)
+                stop = start if kind is Survivals else stop
+                rows = rows._replace(start=start, stop=stop, weight=rows.weight * weight)
+            placed.append(_on_grid(kind, rows, layers_of(layers, rows), bool(completed), *grid))
     return placed
 
 
@@ -184,6 +197,7 @@ def _on_grid(
     kind: type,
     rows: Rows,
     layers: tuple[Wrapper, ...],
+    moved: bool,
     base: Base,
     batch: tuple[int, ...],
     edges: Array,
@@ -197,7 +211,7 @@ def _on_grid(
     chance = jnp.where(is_open, 1.0, -jnp.expm1(-width.ravel()))
 
     shifts = [layer._effect for layer in layers if not isinstance(layer, Bend)]
-    if shifts:
+    if shifts or moved:
         start, stop, entry = jax.tree.map(lambda t: t * jnp.exp(-sum(shifts)), rows[2:5])
 
         def cell(t: Array, inclusive: bool) -> Array:

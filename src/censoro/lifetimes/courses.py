@@ -1,0 +1,205 @@
+"""The likelihood of an origin and an end, with an independent duration between them."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.nn import logsumexp
+
+from censoro.data import CensoredOriginData, SurvivalData
+from censoro.errors import ModelError
+from censoro.lifetimes.base import Lifetime, as_float
+from censoro.lifetimes.cdf import as_lifetime
+from censoro.lifetimes.rows import row_log_likelihood
+
+# The tanh-sinh rule on (0, 1), which copes with a density that is singular or steep at either end.
+_STEPS = np.arange(-20, 21) / 6
+_NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_STEPS)))
+_WEIGHTS = np.cosh(_STEPS) * _NODES * _NODES[::-1]
+_LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum())
+# A window is cut at these quantiles of a lifetime within it, if they leave much of it empty.
+_LEVELS, _EMPTY, _HALVINGS = np.array([1e-6, 0.5, 1 - 1e-6]), 0.1, 14
+
+
+class Course(NamedTuple):
+    """The lifetimes of the origin, in calendar time, and of the duration."""
+
+    origin: Lifetime
+    duration: Lifetime
+
+
+def as_course(pair: Any) -> Course:
+    """The pair, checked."""
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise ModelError(
+            "Data with a censored origin need a pair of lifetimes, (origin, duration), not a "
+            f"{type(pair).__name__}."
+        )
+    return Course(as_lifetime(pair[0], "The origin"), as_lifetime(pair[1], "The duration"))
+
+
+def _rows(start: Array, stop: Array, width: Array, exact: Any = False) -> SurvivalData:
+    zero = jnp.zeros_like(start)
+    return SurvivalData.tree_unflatten("right", (start, stop, zero, 1, start, width, start, exact))
+
+
+def duration_limits(data: CensoredOriginData, x: Array, earlier: Any = 0.0) -> tuple[Array, Array]:
+    """The limits of the duration for an origin at x, or so much `earlier`."""
+    xp: Any = np if isinstance(x, np.ndarray) else jnp
+    start, seen = xp.maximum((data.end_left - x) + earlier, 0.0), data.end_right < np.inf
+    stop = (xp.where(seen, data.end_right, 0.0) - x) + earlier
+    start, stop = data._snapped(start, xp.where(seen, stop, np.inf))
+    return start, stop
+
+
+def log_end(duration: Lifetime, data: CensoredOriginData, x: Array, earlier: Any = 0.0) -> Array:
+    """The log likelihood of each row's end, given an origin at x, or so much `earlier`."""
+    start, stop = duration_limits(data, x, earlier)
+    width = jnp.where(start > 0, data.end_right - data.end_left, stop)
+    exact = False if data.lattice else data.end_left == data.end_right
+    return row_log_likelihood(duration, _rows(start, stop, width, exact))
+
+
+def log_origin(origin: Lifetime, data: CensoredOriginData, x: Array) -> Array:
+    """The log density of an origin at x, or on a lattice its probability. x is finite."""
+    if not data.lattice:
+        return origin.log_density(x)
+    [start] = data._snapped(x - data.lattice)
+    return log_between(origin, start, x)
+
+
+def log_between(lifetime: Lifetime, start: Any, stop: Any) -> Array:
+    """log P(start < T <= stop)."""
+    start, stop = jnp.broadcast_arrays(as_float(start), as_float(stop))
+    return row_log_likelihood(lifetime, _rows(start, stop, stop - start))
+
+
+def course_log_likelihood(course: Course, data: CensoredOriginData) -> Array:
+    """The log likelihood of each row, with its origin summed or integrated out."""
+    xp, low = data._numpy, data.origin_left
+    for lifetime in course:
+        if (shape := jax.eval_shape(lifetime.log_survival, as_float(low)).shape) != low.shape:
+            raise ModelError(
+                "Under a censored origin each parameter takes one value, or one for each row, but "
+                f"the lifetime has shape {shape}. Map over others with jax.vmap."
+            )
+    exact = low == data.origin_right
+    # An origin after a right-censored end's limit makes that end certain.
+    censored = data.end_right == np.inf
+    high = xp.where(censored, xp.clip(data.end_left, low, data.origin_right), data._latest)
+    late = censored & (high < data.origin_right)
+    certain = log_between(course.origin, high, xp.where(late, data.origin_right, np.inf))
+    logs, used = (_summed if data.lattice else _integrated)(course, data, low, high, exact)
+    return _log_sum(jnp.where(jnp.vstack([used, late]), jnp.vstack([logs, certain]), -jnp.inf))
+
+
+def _log_sum(logs: Array) -> Array:
+    """`logsumexp` down the first axis, with a gradient of 0 and not NaN where the sum is 0."""
+    dead = (logs == -jnp.inf).all(0)
+    return jnp.where(dead, -jnp.inf, logsumexp(jnp.where(dead, 0.0, logs), axis=0))
+
+
+def _summed(
+    course: Course, data: CensoredOriginData, low: Any, high: Any, exact: Any
+) -> tuple[Array, Array]:
+    """The log likelihood at each point (point, row), and whether that is in the row's window."""
+    [first, points] = data._snapped(
+        data._earliest, data._earliest + np.arange(data._span)[:, None] * (data.lattice or 0)
+    )
+    used = points < high + (data.lattice or 0) / 2
+
+    def term(x: Array) -> Array:
+        return log_origin(course.origin, data, x) + log_end(course.duration, data, x)
+
+    return jax.vmap(term)(as_float(jnp.where(used, points, first))), jnp.asarray(used)
+
+
+def _integrated(
+    course: Course, data: CensoredOriginData, low: Any, high: Any, exact: Any
+) -> tuple[Array, Array]:
+    """The log integral over each smooth piece (piece, row), and whether that has any length."""
+    origin, duration = course
+    low, high = as_float(low), as_float(high)
+    ends = as_float(
+        jnp.stack([data.end_left, jnp.where(data.end_right < np.inf, data.end_right, 0)])
+    )
+    cuts, frames = [ends[:1], origin._knots()], [_quantiles(origin, low, high)]
+    for end in ends:
+        spans = jnp.maximum(end - high, 0.0), jnp.maximum(end - low, 0.0)
+        cuts.append(end - duration._knots())
+        frames.append(end - _quantiles(duration, *spans))
+    # Where both lifetimes are steep, their product may peak in the tails of each.
+    steep = ~jnp.isnan(frames[0][1]) & ~jnp.isnan(jnp.fmax(frames[1][1], frames[2][1]))
+    peak = lax.cond(
+        steep.any(), lambda: _peak(course, data, low, high), lambda: jnp.tile(low, (5, 1))
+    )
+    cuts += [*frames, jnp.where(steep, lax.stop_gradient(peak), jnp.nan)]
+    inner = jnp.concatenate([jnp.broadcast_to(cut, (np.shape(cut)[0], len(low))) for cut in cuts])
+    # Cuts that repeat or lie outside go last, so that all later pieces are empty and are skipped.
+    inner = jnp.sort(jnp.where((low < inner) & (inner < high), inner, high), axis=0)
+    inner = jnp.sort(jnp.where(jnp.diff(inner, axis=0, prepend=low[None]) > 0, inner, high), axis=0)
+    starts, stops = jnp.concatenate([low[None], inner]), jnp.concatenate([inner, high[None]])
+    used = (starts < stops).at[0].max(exact)
+
+    def piece(start: Array, stop: Array) -> Array:
+        # An empty piece repeats the first, or if there is none a time at which the end is certain.
+        empty = start == stop
+        start, stop = jnp.where(empty, low, start), jnp.where(empty, stops[0], stop)
+        stop = jnp.where(stop > 0, stop, 1.0)
+        length = stop - start
+
+        def term(node: Any, rest: Any) -> Array:
+            x = start + length * node
+            return log_origin(origin, data, x) + log_end(duration, data, stop, length * rest)
+
+        nodes, rests, weights = (
+            np.asarray(x, low.dtype) for x in (_NODES, _NODES[::-1], _LOG_WEIGHTS)
+        )
+        mean = _log_sum(jax.vmap(term)(nodes, rests) + weights[:, None])
+        return mean + jnp.log(jnp.where(length > 0, length, 1.0))
+
+    def needed(limits: tuple[Array, Array, Array]) -> Array:
+        return lax.cond(limits[2].any(), piece, lambda *_: jnp.zeros_like(low), *limits[:2])
+
+    return lax.map(needed, (starts, stops, used)), used
+
+
+def _peak(course: Course, data: CensoredOriginData, low: Array, high: Array) -> Array:
+    """Times (5, row) at the integrand's highest point and on either side of it."""
+    course, low, high = lax.stop_gradient((course, low, high))
+
+    def zoom(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        centre, reach = state
+        x = jnp.clip(centre + reach * jnp.linspace(-1, 1, 15, dtype=low.dtype)[:, None], low, high)
+        logs = jax.vmap(lambda x: log_origin(course[0], data, x) + log_end(course[1], data, x))(x)
+        best = jnp.where(logs < jnp.inf, logs, -jnp.inf).argmax(0)
+        return x[best, jnp.arange(len(low))], reach / 7
+
+    centre, _ = lax.fori_loop(0, 3, zoom, ((low + high) / 2, (high - low) / 2))
+    return centre + (high - low) * np.array([[-4], [-1], [0], [1], [4]], low.dtype) / 32
+
+
+def _quantiles(lifetime: Lifetime, low: Array, high: Array) -> Array:
+    """Times (level, row) that frame a narrow peak or a steep tail in (low, high); else NaN."""
+    lifetime, low, high = lax.stop_gradient((lifetime, low, high))
+
+    def hazard(share: Any) -> Array:
+        t = low + (high - low) * share
+        return jnp.where(t > 0, -lifetime.log_survival(jnp.where(t > 0, t, 1.0)), 0.0)
+
+    first, last = jax.vmap(hazard)(np.array([0, 1], low.dtype))
+    target = first - jnp.log1p(_LEVELS[:, None].astype(low.dtype) * jnp.expm1(first - last))
+
+    def halve(step: Array, share: Array) -> Array:
+        trial = share + jnp.ldexp(jnp.ones_like(share), -1 - step)
+        return jnp.where(hazard(trial) < target, trial, share)
+
+    share = lax.fori_loop(0, _HALVINGS, halve, jnp.zeros_like(target))
+    share += 2.0 ** -(_HALVINGS + 1)
+    before, after = share[0] > _EMPTY, share[2] < 1 - _EMPTY
+    kept = jnp.stack([before, before | after, after]) & (last > first)
+    return jnp.where(kept, low + (high - low) * share, jnp.nan)

@@ -1,0 +1,110 @@
+"""The posterior of an origin and of the duration that follows it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from censoro.data import CensoredOriginData
+from censoro.errors import ModelError
+from censoro.posterior import containers, convergence
+from censoro.posterior.export import export
+from censoro.posterior.extraction import Source, extract
+from censoro.posterior.groups import Groups
+from censoro.posterior.posterior import Posterior
+from censoro.posterior.sampled import Sampled
+from censoro.posterior.tables import stack_groups, summarise_open
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+PARTS = "origin", "duration"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OriginPosterior:
+    """The result of `fit` on `CensoredOriginData`.
+
+    Attributes:
+        data: The data that were fitted.
+        origin: The `Posterior` of the origin's calendar time; under `by`, their `Groups`.
+        duration: Likewise, of the time from the origin to the end.
+        seed: The seed of `fit`.
+    """
+
+    data: CensoredOriginData
+    origin: Any
+    duration: Any
+    seed: int
+    _origins: np.ndarray  # (chain, draw, row)
+    _diagnostics: pd.DataFrame
+    _divergences: int
+    _sampled: Sampled | None
+
+    @classmethod
+    def _from_run(cls, data: CensoredOriginData, seed: int, sampled: Sampled) -> OriginPosterior:
+        import pandas as pd
+
+        parts = {name: extract(sampled, name)[1][0] for name in PARTS}
+        diagnostics = pd.concat(
+            Posterior._from_extract(part, None).diagnostics.add_prefix(f"{name} ", axis=0)
+            for name, part in parts.items()
+        )
+        source = Source(sampled.token, sampled.divergences, diagnostics)
+        origin, duration = (Posterior._from_extract(part, source, seed) for part in parts.values())
+        known = np.broadcast_to(data._latest, (*origin._shape, len(data)))
+        origins = np.where(data.weights > 0, sampled.draws.get("data_origin", known), np.nan)
+        return cls(data, origin, duration, seed, origins, diagnostics, source.divergences, sampled)
+
+    @classmethod
+    def _from_groups(
+        cls, data: CensoredOriginData, seed: int, code: np.ndarray, fits: dict[Hashable, Any]
+    ) -> OriginPosterior:
+        curves = (Groups({k: getattr(fit, name) for k, fit in fits.items()}) for name in PARTS)
+        origins = np.concatenate([fit._origins for fit in fits.values()], axis=-1)
+        origins = origins[..., code.argsort(kind="stable").argsort()]
+        diagnostics = stack_groups(list(fits), [fit._diagnostics for fit in fits.values()])
+        divergences = sum(fit._divergences for fit in fits.values())
+        origin, duration = curves
+        return cls(data, origin, duration, seed, origins, diagnostics, divergences, None)
+
+    def row_origins(self, level: float = 0.95) -> pd.DataFrame:
+        """By row, the median of its own origin, the sd and the interval.
+
+        Where the origin may not have happened by the row's last look, the upper limit is inf; the
+        estimate is NaN if that is as likely as not. A row of weight 0 is all NaN.
+        """
+        low = np.minimum(self._origins, self.data._top)
+        return summarise_open(low, low, self._origins, np.arange(len(self.data)), "row", level)
+
+    def row_origin_draws(self) -> xr.DataArray:
+        """Draws (chain, draw, row) of each row's origin; inf for one after the row's last look."""
+        return containers.by_number(self._origins.copy(), ("chain", "draw", "row")).rename("origin")
+
+    def to_arviz(self, *, log_likelihood: bool | None = None) -> Any:
+        """Both curves, their parameters and the divergences, as from `censoro.to_arviz`."""
+        if self._sampled is None:
+            raise ModelError("Groups are separate runs. Export one curve of one, or fit it alone.")
+        return containers.wrap(export(self._sampled, log_likelihood))
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """`r_hat`, `ess_bulk` and `ess_tail` of both curves and their parameters."""
+        return self._diagnostics.copy()
+
+    @property
+    def converged(self) -> bool:
+        """Whether every R-hat is at most 1.01 and every ESS at least 400, with no divergence."""
+        return self._complaint is None
+
+    def __repr__(self) -> str:
+        return f"{self.data!r}\n\nOrigin\n{self.origin!r}\n\nDuration\n{self.duration!r}"
+
+    @property
+    def _complaint(self) -> str | None:
+        draws = int(np.prod(self._origins.shape[:2]))
+        return convergence.complaint(self._diagnostics, draws, self._divergences)
