@@ -1,3 +1,4 @@
+import gc
 import os
 
 import jax
@@ -11,8 +12,21 @@ matplotlib.use("Agg")
 if jax.__version_info__[:2] == (0, 10) and "fusion_emitters" not in os.getenv("XLA_FLAGS", ""):
     os.environ["XLA_FLAGS"] = f"--xla_cpu_use_fusion_emitters=false {os.getenv('XLA_FLAGS', '')}"
 
+# Tracing makes so many objects that collecting them at the usual rate is costly.
+gc.set_threshold(100_000)
+# These folders compile much and run little, so their code is not worth optimising.
+BRIEF = {"data", "lifetimes", "posterior", "storage"}
 # These files run the same samplers, so one worker takes them all and compiles each once.
-SHARING = {"test_docs", "test_fitting", "test_known_posteriors", "test_models", "test_regression"}
+SHARING = {"test_docs", "test_fitting", "test_models", "test_regression"}
+
+
+def pytest_configure(config):
+    """Give each worker its own cores, so that their thread pools do not wait for each other."""
+    worker = getattr(config, "workerinput", None)
+    if worker and hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        own = cores[int(worker["workerid"].removeprefix("gw")) :: worker["workercount"]]
+        os.sched_setaffinity(0, own or cores)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -36,6 +50,11 @@ def as_a_script(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield
     jax.config.update("jax_enable_x64", False)
+
+
+@pytest.fixture(autouse=True)
+def _compile_quickly(request):
+    jax.config.update("jax_disable_most_optimizations", request.path.parent.name in BRIEF)
 
 
 @pytest.fixture(autouse=True)

@@ -14,6 +14,7 @@ def examples(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")  # as its page explains
 @pytest.mark.parametrize(
     "page",
     [page for page in sorted(ROOT.glob("docs/*.md")) if examples(page)],

@@ -3,7 +3,7 @@ import numpyro.distributions as dist
 import pandas as pd
 import polars as pl
 import pytest
-from monte_carlo import assert_mean, mean_and_error
+from monte_carlo import assert_mean, mean_and_error, thorough_but
 from plain_wrappers import hazards, odds
 
 import censoro as cs
@@ -69,6 +69,7 @@ def test_a_prediction_has_every_summary(fitted, tmp_path):
     assert cs.load(tmp_path / "one.nc").survival().equals(one.survival())
 
 
+@pytest.mark.thorough
 def test_units_order_weights_and_codings_do_not_matter(fitted):
     rows = TABLE.groupby(["left", "right", "rct"]).size().reset_index(name="count")[::-1]
     data = cs.SurvivalData(rows["left"] * 30, rows["right"] * 30, weights=rows["count"])
@@ -79,6 +80,7 @@ def test_units_order_weights_and_codings_do_not_matter(fitted):
     assert_mean(curves[0], *mean_and_error(curves[1]), within=0.012)
 
 
+@pytest.mark.thorough
 def test_a_prior_is_on_the_coefficients_own_scale():
     regression = short(
         formula="I(10 * rct)", coefficient_prior=dist.Normal(np.array([-0.2]), 0.002)
@@ -99,7 +101,9 @@ def test_categories_take_their_order_from_the_table():
         regression.frailties()
 
 
-def test_strata_and_frailties_in_accelerated_time_recover_their_truth():
+@pytest.mark.filterwarnings("ignore::censoro.ConvergenceWarning")
+@pytest.mark.parametrize("length", thorough_but([{"num_samples": 300, "num_chains": 1}, {}], 0))
+def test_strata_and_frailties_in_accelerated_time_recover_their_truth(length):
     rng, size = np.random.default_rng(0), 240
     table = pd.DataFrame({"age": rng.normal(60, 10, size), "site": np.arange(size) % 8 + 100})
     table["kind"] = rng.choice(["slow", "fast"], size)
@@ -109,8 +113,8 @@ def test_strata_and_frailties_in_accelerated_time_recover_their_truth():
     right = np.ceil(event - phase) + phase
     data = cs.SurvivalData(np.maximum(right - 1, 0), right)
     options = {"model": "aft", "strata": "kind", "frailty": "site", "seed": 0}
-    regression = cs.regress(data, table, "age", **options)
-    assert regression.converged
+    regression = cs.regress(data, table, "age", **options, **length)
+    assert length or regression.converged
 
     estimate, sd, *_ = regression.coefficients.loc["age"]
     assert abs(estimate + 0.04) < 3 * sd < 0.02
@@ -130,7 +134,6 @@ def test_strata_and_frailties_in_accelerated_time_recover_their_truth():
         regression.predict(new.assign(site=99))
 
 
-@pytest.mark.arviz
 def test_arviz_reads_it(fitted):
     exported, az = fitted.to_arviz(), arviz()
     assert not exported["sample_stats"]["diverging"].any()

@@ -82,6 +82,7 @@ def test_compare_ranks_a_flexible_model_over_a_wrong_one(parametric, flexible):
     assert abs(ranking["elpd_diff"].iloc[1]) > 4 * ranking["dse"].iloc[1] > 0
 
 
+@pytest.mark.thorough
 def test_masked_rows_and_discrete_sites_are_read_as_they_were_sampled():
     def model():
         doubled = numpyro.sample("doubled", dist.Bernoulli(0.5))

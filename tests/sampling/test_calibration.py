@@ -7,7 +7,7 @@ uniform. One ranked quantity mixes the curve with a parameter, to test their joi
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from monte_carlo import assert_uniform, rank_among
+from monte_carlo import assert_uniform, rank_among, thorough_but
 
 import censoro as cs
 
@@ -61,10 +61,12 @@ def quantities(survival, scale, shape):
 
 
 @pytest.mark.parametrize(
-    ("grid", "mass"), [(None, 0.7), (None, 8.0), (EDGES, 4.0)], ids=["sparse", "dense", "grid"]
+    "case",
+    thorough_but([(None, 0.7), (None, 8.0), (EDGES, 4.0)], 0),
+    ids=["sparse", "dense", "grid"],
 )
-def test_a_mixture_prior_is_calibrated_under_truncation(grid, mass):
-    rng = np.random.default_rng(0)
+def test_a_mixture_prior_is_calibrated_under_truncation(case):
+    (grid, mass), rng = case, np.random.default_rng(0)
     base = cs.Weibull(dist.LogNormal(0.2, 0.3), dist.LogNormal(0.0, 0.25))
     prior = cs.DirichletPrior(base, mass, grid)
     truths, datasets, ranks = [], [], []

@@ -6,7 +6,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pytest
 from known_posteriors import CASES
-from monte_carlo import assert_mean, assert_moments, weighted
+from monte_carlo import assert_mean, assert_moments, thorough_but, weighted
 from scipy import special, stats
 
 import censoro as cs
@@ -22,7 +22,7 @@ def parameter(posterior, name):
     return posterior.to_arviz([0.0])["posterior"][name]
 
 
-@pytest.mark.parametrize("case", CASES, ids=str)
+@pytest.mark.parametrize("case", thorough_but(CASES, 0, 1, 2, 4, 7, 9), ids=str)
 def test_the_exact_process_matches_exact_moments(case):
     posterior = long_fit(case.data, case.prior)
     assert_moments(posterior.draws(case.times), case.mean, case.sd)
@@ -69,7 +69,7 @@ def assert_matches_importance_sampling(data, edges, grid, mass_shape, mass_rate)
         assert_mean(parameter(posterior, name), expected, error, within=0.04 * expected)
 
 
-@pytest.mark.parametrize("mass", [1.0, 10.0])
+@pytest.mark.parametrize("mass", thorough_but([1.0, 10.0], 0))
 def test_a_grid_matches_importance_sampling(mass):
     # Rows and entries that start and stop inside cells, on their edges, and in the open cell.
     data = cs.SurvivalData(

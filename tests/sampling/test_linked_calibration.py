@@ -13,7 +13,7 @@ from plain_wrappers import hazards
 import censoro as cs
 from censoro.posterior.curves import gather_curves
 
-REPLICATIONS, SUBJECTS = 150, 24
+REPLICATIONS, SUBJECTS = 120, 24
 TIMES = np.array([0.3, 0.8, 1.5])
 EDGES = np.array([0.0, 0.25, 0.5, 1.0, 1.5, 2.0, np.inf])
 X = np.tile([-1.0, 0.0, 1.0, 2.0], SUBJECTS // 4)

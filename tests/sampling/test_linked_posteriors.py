@@ -6,7 +6,7 @@ import numpyro.distributions as dist
 import pytest
 from joint_runs import sample, survival
 from known_posteriors import CASES
-from monte_carlo import assert_mean, assert_moments, weighted
+from monte_carlo import assert_mean, assert_moments, thorough_but, weighted
 from plain_wrappers import cured, hazards, odds
 
 import censoro as cs
@@ -23,14 +23,14 @@ def pinned(prior, data):
     cs.observe("onset", wrapped, data)
 
 
-@pytest.mark.parametrize("case", CASES[4:8], ids=str)
+@pytest.mark.parametrize("case", thorough_but(CASES[4:8], 2), ids=str)
 def test_wrappers_pinned_at_zero_give_the_exact_posterior(case):
     sampled = sample(pinned, case.prior, case.data, sweeps=2)
     assert_moments(survival(sampled, "curve", np.array(case.times)), case.mean, case.sd)
     assert_mean(sampled.draws["curve_rate"], case.rate_mean, within=0.04 * case.rate_mean)
 
 
-@pytest.mark.parametrize("case", CASES[10:12], ids=str)
+@pytest.mark.parametrize("case", thorough_but(CASES[10:12], 1), ids=str)
 def test_wrappers_pinned_at_zero_on_a_grid_give_the_exact_posterior(case):
     # With no exact row, the process is a grid whose edges are all the times in play.
     edges = np.unique(np.r_[case.data.left, case.data.right, case.times])
