@@ -103,6 +103,23 @@ def test_predictive_draws_event_times_from_the_posterior(x64):
         assert abs(share - expected) < 4.7 * 0.5 / np.sqrt(times[:, rows].size)
 
 
+def test_haemophilia_rows_keep_their_order_and_curves_their_summaries():
+    script = run("incubation")
+    result, data = script["result"], script["onset"]
+    assert result.converged
+    assert {"origin S(11)", "duration shape"} <= set(result.diagnostics.loc["light"].index)
+    origins = result.row_origin_draws().to_numpy()
+    assert ((data.origin_left < origins) & (origins <= data.origin_right)).all()
+    # The published two-step estimates for the heavy group lie inside the bands.
+    for curves, time, published in ((result.origin, 11, 0.5497), (result.duration, 7, 0.7605)):
+        _, _, lower, upper = curves["heavy"].band([time]).iloc[0]
+        assert lower < published < upper < lower + 0.25
+        curves.plot(band=True)
+        curves.save("curves.nc")
+        assert cs.load("curves.nc").quantile(0.1).equals(curves.quantile(0.1))
+        assert "survival" in curves["light"].to_arviz()["posterior"]
+
+
 def test_the_wrong_reader_names_the_right_one():
     mcmc = run("shared_base")["mcmc"]
     with pytest.raises(cs.ModelError, match="cs.Groups.from_mcmc"):
