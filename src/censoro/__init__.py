@@ -3,7 +3,14 @@
 from importlib.metadata import version as _version
 
 from censoro import datasets, simulate
-from censoro.classical import CurveEstimate, OriginEstimate, npmle
+from censoro.classical import (
+    CurveEstimate,
+    GroupEstimates,
+    OriginEstimate,
+    kaplan_meier,
+    nelson_aalen,
+    npmle,
+)
 from censoro.data import CensoredOriginData, SurvivalData
 from censoro.errors import (
     ApproximationWarning,
@@ -62,6 +69,7 @@ __all__ = [
     "FileFormatError",
     "Gamma",
     "GompertzMakeham",
+    "GroupEstimates",
     "Groups",
     "Lifetime",
     "LogLogistic",
@@ -81,8 +89,10 @@ __all__ = [
     "exact_posterior",
     "fit",
     "fit_batch",
+    "kaplan_meier",
     "load",
     "log_likelihood",
+    "nelson_aalen",
     "npmle",
     "observe",
     "predictive_check",

@@ -54,6 +54,15 @@ def checked_probabilities(probabilities: Any) -> np.ndarray:
     return array.astype(np.float64)
 
 
+def checked_lattice(step: Any) -> float | None:
+    """A step of time, or None."""
+    if step is None:
+        return None
+    if isinstance(step, bool) or not isinstance(step, numbers.Real) or not 0 < float(step) < np.inf:
+        raise ValueError(f"lattice must be a positive step of time, such as 1, not {step!r}.")
+    return float(step)
+
+
 def checked_seed(seed: Any) -> int:
     """The seed, or a random one for None."""
     seed = secrets.randbits(32) if seed is None else checked_count(seed, "seed", 0)
@@ -62,7 +71,7 @@ def checked_seed(seed: Any) -> int:
     return int(seed)
 
 
-def check_method(method: Any, methods: Collection[str]) -> None:
+def check_method(method: Any, methods: Collection[str], name: str = "method") -> None:
     """Refuse an unknown method."""
     if not isinstance(method, str) or method not in methods:
-        raise ValueError(f"method must be one of {list(methods)}, not {method!r}.")
+        raise ValueError(f"{name} must be one of {list(methods)}, not {method!r}.")

@@ -339,8 +339,3 @@ def test_the_result_prints_pickles_and_is_frozen():
 def test_bad_arguments(lattice, arguments, error, message):
     with pytest.raises(error, match=message):
         npmle(cs.CensoredOriginData([0], [2], [5], [5], lattice=lattice), **arguments)
-
-
-def test_ordinary_data_are_refused():
-    with pytest.raises(cs.ModelError, match="not a SurvivalData"):
-        npmle(cs.SurvivalData([1], [2]))

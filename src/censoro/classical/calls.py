@@ -1,85 +1,57 @@
-"""The entry point of the nonparametric maximum likelihood estimators."""
+"""`npmle`."""
 
-import math
-import numbers
-from typing import Any, Literal
+from functools import partial
+from typing import Any
 
 from censoro.arguments import check_method, checked_count
-from censoro.classical.joint import joint_curves
-from censoro.classical.newton import TOLERANCE
-from censoro.classical.result import OriginEstimate
-from censoro.classical.two_step import two_step_curves, two_steps
-from censoro.classical.windows import windows_of
-from censoro.data import CensoredOriginData
-from censoro.errors import ConvergenceWarning, ModelError, warn
+from censoro.classical.groups import by_group
+from censoro.classical.origin.calls import origin_estimate
+from censoro.classical.turnbull.calls import curve_estimate
+from censoro.data import CensoredOriginData, SurvivalData
+from censoro.data.survival_data import checked_data
+from censoro.errors import ModelError
 
 
 def npmle(
-    data: CensoredOriginData,
+    data: SurvivalData | CensoredOriginData,
     *,
-    method: Literal["joint", "two-step", "modified"] | None = None,
+    method: str | None = None,
+    by: Any = None,
     lattice: float | None = None,
     max_iterations: int = 2000,
-) -> OriginEstimate:
-    """Estimate the curves of a censored origin and of its duration, taken to be independent.
+) -> Any:
+    """The nonparametric maximum likelihood estimate of the curve.
+
+    From `SurvivalData` it is a `CurveEstimate`, whose `survival` and `quantile` take the methods
+    "log-log", "likelihood-ratio", "wald-1", "wald-2" and "cube-root". From `CensoredOriginData`
+    it is an `OriginEstimate` of the origin and the duration, taken to be independent.
 
     Args:
-        data: The windows of the origins and the ends.
-        method: "joint" climbs to a local maximum in both curves at once (De Gruttola and Lagakos,
-            1989). "two-step" fits the origin first and the duration given that (Gomez and Lagakos,
-            1994); it is the default on a lattice. "modified" does so without needing a lattice,
-            and is the default in continuous time.
-        lattice: For data in continuous time, the step to round every time up to.
+        data: Any mix of rows, with any entry times and weights.
+        method: For `SurvivalData`, "turnbull", the default; or "self-consistent" for Shen's (2012)
+            estimator, which keeps its mass on the middles of the rows' intervals. Under a censored
+            origin, "joint" climbs to a local maximum in both curves at once (De Gruttola and
+            Lagakos, 1989). "two-step" fits the origin first and the duration given that (Gomez and
+            Lagakos, 1994); it is the default on a lattice. "modified" does so without needing a
+            lattice, and is the default in continuous time.
+        by: For `SurvivalData`, a column with each row's group. The result is `GroupEstimates`.
+        lattice: Under a censored origin in continuous time, the step to round every time up to.
         max_iterations: The most Newton steps in each maximisation.
 
     Warns:
         ConvergenceWarning: If the optimality conditions do not hold in the end.
+        ExtrapolationWarning: If late entry leaves the likelihood without a single maximum
+            (Hudgens, 2005). The message names a `given` for which there is one.
     """
-    if not isinstance(data, CensoredOriginData):
-        raise ModelError(
-            f"npmle takes a CensoredOriginData, not a {type(data).__name__}. For the curve of "
-            "ordinary SurvivalData use cs.fit."
-        )
-    lattice = _checked_lattice(lattice, data)
-    if method is None:
-        method = "two-step" if lattice else "modified"
-    check_method(method, ("joint", "two-step", "modified"))
-    if method != "modified" and not lattice:
-        raise ModelError(
-            f"{method=} needs a lattice, but the data are in continuous time. Pass lattice=step to "
-            "round the times up to multiples of a step, or use method='modified'."
-        )
     max_iterations = checked_count(max_iterations, "max_iterations", 1)
-    windows = windows_of(data, lattice)
-    if method == "joint":
-        curves = joint_curves(windows, max_iterations)
-    else:
-        curves = two_step_curves(windows, two_steps(windows, method == "modified", max_iterations))
-    converged = curves.violation <= TOLERANCE
-    if not converged:
-        warn(
-            f"The {method} estimate has not converged: its optimality conditions are off by "
-            f"{curves.violation:.1e}, and should hold to {TOLERANCE:g}. Raise max_iterations from "
-            f"{max_iterations}, or use a coarser lattice.",
-            ConvergenceWarning,
-        )
-    return OriginEstimate(
-        data, method, lattice, curves.origin, curves.duration, curves.log_likelihood, converged
-    )
-
-
-def _checked_lattice(step: Any, data: CensoredOriginData) -> float | None:
-    if step is None:
-        return data.lattice
-    if (
-        isinstance(step, bool)
-        or not isinstance(step, numbers.Real)
-        or not 0 < float(step) < math.inf
-    ):
-        raise ValueError(f"lattice must be a positive step of time, such as 1, not {step!r}.")
-    if data.lattice not in (None, step):
-        raise ModelError(
-            f"The data are already on a lattice of step {data.lattice:g}. Leave out lattice here, "
-            "or leave it out of the data."
-        )
-    return float(step)
+    if isinstance(data, CensoredOriginData):
+        if by is not None:
+            raise ModelError("Under a censored origin npmle takes no by. Fit each group's rows.")
+        return origin_estimate(data, method, lattice, max_iterations)
+    data = checked_data(data, "npmle")
+    if lattice is not None:
+        raise ModelError("lattice is for CensoredOriginData. Leave it out.")
+    if method is not None:
+        check_method(method, ("turnbull", "self-consistent"))
+    shen = method == "self-consistent"
+    return by_group(data, by, partial(curve_estimate, shen=shen, max_iterations=max_iterations))

@@ -1,124 +1,217 @@
-"""A survival curve that falls only within its support intervals."""
+"""The result of a nonparametric estimator."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from statistics import NormalDist
+import textwrap
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from censoro import plots
-from censoro.arguments import checked_given, checked_level, checked_probabilities, checked_times
-from censoro.classical.cells import rounding
-from censoro.classical.newton import TOLERANCE
+from censoro import overlays, plots
+from censoro.arguments import (
+    check_method,
+    checked_count,
+    checked_given,
+    checked_level,
+    checked_probabilities,
+    checked_seed,
+    checked_times,
+)
+from censoro.classical import notes
+from censoro.classical.bootstrap import Bootstrap, resampled_weights
+from censoro.classical.inference import REACHED, Inference, Limits, Query
+from censoro.classical.steps import Steps
+from censoro.data import SurvivalData, coverage
 from censoro.data.messages import counted
-from censoro.errors import ExtrapolationWarning, warn
-from censoro.posterior.tables import tabulate
+from censoro.errors import ConvergenceWarning, ModelError, warn
+from censoro.tables import tabulate
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_BATCH = 2_000_000  # entries of the contrasts that are solved for at once
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CurveEstimate:
-    """A maximum likelihood estimate of S(t) = P(T > t), which is masses on disjoint intervals.
+    """A nonparametric estimate of S(t) = P(T > t), which is masses on disjoint intervals.
 
     The data do not say where in its interval a mass lies. An answer that depends on that brings an
-    `ExtrapolationWarning` with its bounds. Where a method takes `times`, the default is the
-    intervals' right ends. Where it takes `given`, the curve is S(t | T > given).
+    `ExtrapolationWarning` with its bounds. Where a method takes `times`, the default is the deciles
+    of the data's ends, or under a censored origin the intervals' right ends. Where it takes
+    `given`, the curve is S(t | T > given). Where it takes `method`, the choices depend on the
+    estimator, whose function lists them.
 
     Attributes:
-        closed: "right" if the intervals are (left, right], or "both" on a lattice. Equal ends make
-            a point.
+        data: The data that were fitted; None for a curve of an `OriginEstimate`.
+        log_likelihood: That of this curve; None for a curve of an `OriginEstimate`.
+        converged: Whether the optimality conditions hold.
     """
 
-    closed: Literal["right", "both"]
-    _left: np.ndarray  # (interval,)
-    _right: np.ndarray
-    _masses: np.ndarray
-    # From contrasts (interval - 1, k) of S between the intervals to their variances (k,); NaN for
-    # one that the likelihood does not determine.
-    _variance: Callable[[np.ndarray], np.ndarray]
-    _offset: float = 0.0  # the ends are differences from times of up to this size
+    _inference: Inference
+    _name: str = "CurveEstimate"
+    data: SurvivalData | None = None
+    log_likelihood: float | None = None
+    converged: bool = True
+    # From other weights of the data's rows to their curve, and whether it converged.
+    _refit: Callable[[np.ndarray], tuple[Steps, bool]] | None = None
+    _counts: dict[str, np.ndarray] = field(default_factory=dict)  # further columns of `support`
+
+    @property
+    def closed(self) -> Literal["right", "both"]:
+        """Whether the support's intervals are (left, right], as for "right", or [left, right]."""
+        return self._steps.closed
 
     @property
     def support(self) -> pd.DataFrame:
-        """The intervals that have mass: `left`, `right`, `mass`, and the `survival` after each."""
+        """The intervals that have mass: `left`, `right`, `mass`, and the `survival` after each.
+
+        Equal ends make a point. Kaplan-Meier and Nelson-Aalen add `at_risk` and `events`.
+        """
         import pandas as pd
 
-        columns = {"left": self._left, "right": self._right, "mass": self._masses}
-        table = pd.DataFrame(columns | {"survival": self._levels[1:]})
-        return table[self._masses > 0].reset_index(drop=True)
+        steps = self._steps
+        levels = steps.ratio(np.arange(len(steps.falls) + 1), 0)
+        columns = {
+            "left": np.where(steps.left < np.finfo(float).tiny, 0.0, steps.left),
+            "right": steps.right,
+            "mass": levels[:-1] * -np.expm1(-steps.falls),
+            "survival": levels[1:],
+        }
+        return pd.DataFrame(columns | self._counts)[steps.falls > 0].reset_index(drop=True)
 
     def survival(
-        self, times: Any = None, level: float = 0.95, given: float | None = None
+        self,
+        times: Any = None,
+        level: float = 0.95,
+        given: float | None = None,
+        *,
+        method: str | None = None,
     ) -> pd.DataFrame:
-        """S at each time, its large-sample sd, and limits that are symmetric in log(-log S).
+        """S at each time, its large-sample sd, and its confidence interval.
 
         Inside a support interval the estimate is midway between its `bounds`, the sd is NaN and
-        the limits span both bounds. After the last identified time the estimate is NaN too. An
-        estimate of 0 or 1 has no sd, and only its own limit.
+        the limits span both bounds. After the last identified time the estimate is NaN too. Under
+        Wald's methods an estimate of 0 or 1 has only its own limit.
         """
-        level, (times, start) = checked_level(level), self._asked(times, given)
-        lowest, highest = self._extremes(times, start)
-        columns = self._ratios(np.r_[lowest[0], highest[0]], np.r_[lowest[1], highest[1]], level)
-        (least, most), (sd, _), (lower, _), (_, upper), flat = columns.reshape(5, 2, -1)
-        later, vague = times > start, least < most
-        beyond = vague & np.isinf(self._right[lowest[0] - 1])
-        estimate = np.where(beyond, np.nan, (least + most) / 2)
-        if vague.any():
-            i = vague.argmax()
-            name = f"S({times[i]:g} | T > {start:g})" if start else f"S({times[i]:g})"
-            _warn_of_bounds(name, least[i], most[i], int(vague.sum()), "after the data end")
-        _warn_if_flat(times[flat.any(0)], "times")
-        sd, lower = np.where(later, np.where(vague, np.nan, sd), 0.0), np.where(later, lower, 1.0)
-        return tabulate([estimate, sd, lower, upper], times, "time")
+        query = self._query(level, given, method, self._inference.methods)
+        times = self._times(times, query.start)
+        return self._table(times, query.start, self._inference.limits(times, query))
+
+    def band(
+        self,
+        times: Any = None,
+        level: float = 0.95,
+        given: float | None = None,
+        *,
+        method: str | None = None,
+        interval: str | None = None,
+    ) -> pd.DataFrame:
+        """As `survival`, but with limits that hold S at all the times at once.
+
+        `interval` is the method of `survival` that the band widens.
+        """
+        query = self._query(level, given, method, self._inference.bands)
+        if interval is not None:
+            check_method(interval, self._inference.methods, "interval")
+        times = self._times(times, query.start)
+        return self._table(times, query.start, self._inference.band(times, query, interval))
 
     def bounds(self, times: Any = None, given: float | None = None) -> pd.DataFrame:
         """The `least` and the `most` that S can be, wherever in its interval each mass lies."""
         import pandas as pd
 
-        times, start = self._asked(times, given)
-        least, most = (self._levels[a] / self._levels[b] for a, b in self._extremes(times, start))
+        start = self._start(given)
+        times = self._times(times, start)
+        least, most = self._steps.bounds(times, start)
         return pd.DataFrame({"least": least, "most": most}, pd.Index(times, name="time"))
 
+    def cumulative_hazard(
+        self,
+        times: Any = None,
+        level: float = 0.95,
+        given: float | None = None,
+        *,
+        method: str | None = None,
+    ) -> pd.DataFrame:
+        """-log S at each time, with the limits of `survival` carried over."""
+        table = self.survival(times, level, given, method=method)
+        estimate, sd, lower, upper = table.to_numpy().T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            estimate, sd, lower, upper = (
+                0 - np.log(estimate),
+                sd / estimate,
+                0 - np.log(upper),
+                0 - np.log(lower),
+            )
+        return tabulate([estimate, sd, lower, upper], table.index, "time")
+
     def quantile(
-        self, probabilities: Any = 0.5, level: float = 0.95, given: float | None = None
+        self,
+        probabilities: Any = 0.5,
+        level: float = 0.95,
+        given: float | None = None,
+        *,
+        method: str | None = None,
     ) -> pd.DataFrame:
         """The first time t with P(T <= t) >= p, for each probability; by default, the median.
 
         Within a support interval the estimate is its middle, or NaN if it has no end. The limits
         are where those of `survival` first reach 1 - p, or inf. The sd is NaN: it needs a density.
         """
-        p, level = checked_probabilities(probabilities), checked_level(level)
-        start = self._start(given)
-        # Each is (5, interval): the columns of `_ratios` after each interval.
-        after, since = np.arange(len(self._masses)) + 1, self._since(start)
-        curves = {
-            s: self._ratios(np.maximum(after, s), np.full_like(after, s), level) for s in since
-        }
-        low, high = curves[since[0]], curves[since[1]]
-
-        def first(curve: np.ndarray) -> np.ndarray:
-            return (np.append(curve, 0.0) <= 1 - p[:, None] + 10 * TOLERANCE).argmax(1)
-
-        left, right = np.maximum(self._left, start), np.append(self._right, np.inf)
-        least, most = left[first(low[0])], right[first(high[0])]
-        lower, upper = left[first(np.where(low[4], low[0], low[2]))], right[first(high[3])]
-        if (vague := least < most).any():
-            i = vague.argmax()
-            name = f"The {p[i]:g} quantile"
-            _warn_of_bounds(name, least[i], most[i], int(vague.sum()), "where a bound is inf")
-        flat = np.r_[0.0, low[4]] + np.r_[low[4], 0.0]
-        _warn_if_flat(p[(flat[first(low[0])] > 0)], "probabilities")
+        p, steps = checked_probabilities(probabilities), self._steps
+        query = self._query(level, given, method, self._inference.quantile_methods)
+        nodes, found = np.arange(1, len(steps.falls) + 1), []
+        for ends, since in zip((steps.left, steps.right), steps.since(query.start), strict=True):
+            curve = steps.ratio(np.maximum(nodes, since), since)
+            place = np.maximum(np.searchsorted(-curve, p - 1 - REACHED), since)
+            found.append(np.maximum(ends[place], query.start))
+        least, most = found
+        lower, upper = self._inference.quantile_limits(p, query)
+        notes.warn_of_bounds([f"The {one:g} quantile" for one in p], least, most)
+        sides = np.r_[steps.beside(least, -1), np.where(np.isinf(most), least, most)]
+        flat = self._inference.flat(sides, query.start).reshape(2, -1).any(0)
+        notes.warn_if_flat(p[flat], "probabilities")
+        notes.warn_if_blind(self.data, np.r_[sides, upper[np.isfinite(upper)]], query.start)
         estimate = np.where(np.isinf(most), np.nan, (least + most) / 2)
         return tabulate([estimate, np.full(len(p), np.nan), lower, upper], p, "quantile")
+
+    def restricted_mean(
+        self, times: Any, level: float = 0.95, given: float | None = None
+    ) -> pd.DataFrame:
+        """The mean of min(T, time), which is the area under S up to that time.
+
+        The estimate puts each mass midway between its earliest and its latest place, and the
+        limits span both. After the last identified time it is NaN.
+        """
+        times, query = checked_times(times), self._query(level, given, None, ("plain",))
+        before = np.minimum(times, query.start)
+        areas = [self._steps.pieces(time, query.start).sum(1) for time in times]
+        least, most = before + np.reshape(areas, (-1, 2)).T
+        errors = [self._inference.area(time, query) for time in times]
+        sd, lower, upper = np.reshape(errors, (-1, 3)).T
+        notes.warn_of_bounds([f"The mean up to {time:g}" for time in times], least, most)
+        notes.warn_if_flat(times[np.isnan(sd)], "times")
+        notes.warn_if_blind(self.data, times, query.start)
+        beyond = (least < most) & self._steps.beyond(times)
+        estimate, sd = np.where(beyond, np.nan, [(least + most) / 2, sd])
+        return tabulate([estimate, sd, before + lower, before + upper], times, "time")
+
+    def bootstrap(self, num_resamples: int = 1000, seed: int | None = None) -> CurveEstimate:
+        """The same estimate, with percentile limits from refits to resampled subjects."""
+        if self._refit is None or self.data is None:
+            raise ModelError("The curves of a censored origin have no bootstrap. Use cs.fit.")
+        rng = np.random.default_rng(checked_seed(seed))
+        count = checked_count(num_resamples, "num_resamples", 2)
+        fits = [self._refit(resampled_weights(self.data.weights, rng)) for _ in range(count)]
+        if failed := sum(not converged for _, converged in fits):
+            warn(
+                f"{failed:,} of the {count:,} refits have not converged. Raise max_iterations.",
+                ConvergenceWarning,
+            )
+        original = getattr(self._inference, "original", self._inference)
+        return replace(self, _inference=Bootstrap(self._steps, original, [one for one, _ in fits]))
 
     def plot(
         self,
@@ -126,6 +219,10 @@ class CurveEstimate:
         level: float = 0.95,
         given: float | None = None,
         *,
+        method: str | None = None,
+        band: bool = False,
+        overlay: Mapping[str, Any] | None = None,
+        at_risk: Any = False,
         ax: Axes | None = None,
         **style: Any,
     ) -> Axes:
@@ -135,118 +232,119 @@ class CurveEstimate:
 
         Args:
             times: By default they span the support.
+            band: Also shade the simultaneous band, from the first fall to the last.
+            overlay: Other curves by label: lifetimes, results, or Series of S indexed by time.
+            at_risk: Add the numbers at risk: at the ticks if True, or at these times.
             style: Goes to matplotlib's `plot`, as in `label="heavy"`.
         """
-        level, start = checked_level(level), self._start(given)
-        times = np.sort(self._plot_times(start) if times is None else checked_times(times))
-        lowest, highest = self._extremes(times, start)
-        columns = self._ratios(np.r_[lowest[0], highest[0]], np.r_[lowest[1], highest[1]], level)
-        (least, most), (sd, _), (lower, _), (_, upper), _ = columns.reshape(5, 2, -1)
-        vague = least < most
-        table = tabulate([np.where(vague, np.nan, least), sd, lower, upper], times, "time")
-        ax = plots.draw_curve(table, None, level, plots.survival_name(start), ax, **style)
-        box = {"facecolor": "none", "edgecolor": ax.lines[-1].get_color(), "linewidth": 0.6}
-        ax.fill_between(times, least, most, vague.tolist(), hatch="////", **box)  # type: ignore[arg-type]
-        ax.set_ylim(-0.02, 1.02)
+        query = self._query(level, given, method, self._inference.methods)
+        start, label = query.start, style.get("label")
+        if self.data is None and at_risk is not False:
+            raise ModelError("The curves of a censored origin have no numbers at risk.")
+        times = np.unique(self._plot_times(start) if times is None else checked_times(times))
+        notes.warn_if_blind(self.data, times, start)
+        least, most = self._steps.bounds(times, start)
+        line, inside = self._line(times, start), (least > 0) & (most < 1)
+        table = self._shade(line, query, self._inference.limits)
+        wide = None
+        if band and inside.any():
+            whole = query._replace(method=self._inference.bands[0])
+            wide = self._shade(line[inside], whole, lambda t, q: self._inference.band(t, q, None))
+        if overlay:
+            style.setdefault("label", self._name)
+        ax = plots.draw_curve(table, wide, query.level, plots.survival_name(start), ax, **style)
+        plots.draw_bounds(ax, times, least, most)
+        overlays.draw(ax, overlay, times, start)
+        if self.data is not None:
+            plots.draw_at_risk(ax, self.data.at_risk, at_risk, label)
         return ax
 
     def __repr__(self) -> str:
-        size = counted(int((self._masses > 0).sum()), "support interval")
-        return f"CurveEstimate: {size}; 95% intervals\n{self._printed()}"
+        size = counted(int((self._steps.falls > 0).sum()), "support interval")
+        state = "" if self.converged else ", NOT CONVERGED"
+        lines = [f"{self._name}: {size}{state}; 95% {self._inference.methods[0]} intervals"]
+        if self.data is None:
+            return "\n".join([*lines, self._printed()])
+        note = notes.blindness(self.data, coverage.typical_times(self.data), 0.0)
+        return "\n".join([*lines, repr(self.data), self._printed(), *textwrap.wrap(note, 100)])
 
     def _printed(self) -> str:
         """S where it first passes each of five levels."""
-        passed = np.searchsorted(-self._levels[1:], -np.array([0.9, 0.75, 0.5, 0.25, 0.1]))
-        ends = np.flatnonzero((self._masses > 0) & np.isfinite(self._right))
+        steps = self._steps
+        levels = steps.ratio(np.arange(len(steps.falls)) + 1, 0)
+        passed = np.searchsorted(-levels, -np.array([0.9, 0.75, 0.5, 0.25, 0.1]))
+        ends = np.flatnonzero((steps.falls > 0) & np.isfinite(steps.right))
         if not len(ends):
             return "No time has an identified fall."
-        after = np.unique(np.minimum(passed, ends[-1])) + 1
-        columns = self._ratios(after, np.zeros_like(after), 0.95)[:4]
-        table = tabulate(columns, [f"S({time:g})" for time in self._right[after - 1]], "time")
+        places = np.unique(np.minimum(passed, ends[-1]))
+        times = steps.right[places]
+        limits = self._inference.limits(times, Query(0.0, 0.95, self._inference.methods[0]))
+        table = tabulate([levels[places], *limits], [f"S({time:g})" for time in times], "time")
         return str(table.rename_axis(None).to_string(float_format="{:.3f}".format, na_rep="-"))
 
-    @cached_property
-    def _levels(self) -> np.ndarray:
-        """S before the first interval, and after each."""
-        remaining = np.append(self._masses[::-1].cumsum()[::-1], 0.0)
-        return remaining / remaining[0]
+    @property
+    def _steps(self) -> Steps:
+        return self._inference.steps
 
     def _start(self, given: float | None) -> float:
-        start = checked_given(given)
-        if self._levels[self._counts(np.array(start))[0]] == 0:
+        start, steps = checked_given(given), self._steps
+        if not steps.outlasts(start):
             raise ValueError(
                 f"The estimate has no mass after {start:g}, so there is no curve given T > "
-                f"{start:g}. Use a time before {self._right[self._masses > 0][-1]:g}."
+                f"{start:g}. Use a time before {steps.right[steps.falls > 0][-1]:g}."
             )
         return start
 
-    def _asked(self, times: Any, given: float | None) -> tuple[np.ndarray, float]:
-        start = self._start(given)
+    def _query(self, level: Any, given: Any, method: Any, methods: tuple[str, ...]) -> Query:
+        if isinstance(method, str) and method == "bootstrap":
+            raise ValueError("For the bootstrap's limits, ask the result of .bootstrap(seed=0).")
+        if method is not None:
+            check_method(method, methods)
+        return Query(self._start(given), checked_level(level), method or methods[0])
+
+    def _times(self, times: Any, start: float) -> np.ndarray:
         if times is not None:
-            return checked_times(times), start
-        ends = self._right[(self._masses > 0) & (self._right > start) & np.isfinite(self._right)]
-        return np.unique(ends) if len(ends) else np.array([start]), start
+            return checked_times(times)
+        if self.data is not None:
+            return coverage.later_times(self.data, start)
+        steps = self._steps
+        ends = steps.right[(steps.falls > 0) & (steps.right > start) & np.isfinite(steps.right)]
+        return np.unique(ends) if len(ends) else np.array([start])
 
-    def _counts(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How many intervals lie wholly at or before each time, and how many do in part."""
-        slack = rounding(times, self._offset)
-        passed = np.searchsorted(self._right, times + slack, "right")
-        if self.closed == "both":
-            return passed, np.searchsorted(self._left, times + slack, "right")
-        return passed, np.maximum(passed, np.searchsorted(self._left, times - slack))
+    def _table(self, times: np.ndarray, start: float, limits: Limits) -> pd.DataFrame:
+        """The estimate beside its limits, with a warning of whatever the data leave open."""
+        least, most = self._steps.bounds(times, start)
+        condition = f" | T > {start:g}" if start else ""
+        notes.warn_of_bounds([f"S({time:g}{condition})" for time in times], least, most)
+        notes.warn_if_flat(times[self._inference.flat(times, start)], "times")
+        notes.warn_if_blind(self.data, times, start)
+        estimate = np.where((least < most) & self._steps.beyond(times), np.nan, (least + most) / 2)
+        certain = np.where(times > start, limits, [[0.0], [1.0], [1.0]])
+        return tabulate([estimate, *certain], times, "time")
 
-    def _since(self, start: float) -> tuple[int, int]:
-        """The fewest and the most intervals that can be over by `start`, with mass left."""
-        passed, reached = map(int, self._counts(np.array(start)))
-        return passed, reached if self._levels[reached] > 0 else passed
+    def _line(self, times: np.ndarray, start: float) -> pd.Series:
+        """S by time, and NaN where it is not identified."""
+        import pandas as pd
 
-    def _extremes(self, times: np.ndarray, start: float) -> tuple[np.ndarray, np.ndarray]:
-        """The places (2, time) in `_levels` whose ratio is the least S, and likewise the most."""
-        (passed, reached), (fewest, most) = self._counts(times), self._since(start)
-        reached = np.where(times > start, reached, fewest)
-        lowest = np.stack([reached, np.full_like(reached, fewest)])
-        return lowest, np.stack([np.maximum(passed, most), np.full_like(passed, most)])
+        least, most = self._steps.bounds(times, start)
+        return pd.Series(np.where(least < most, np.nan, least), times)
 
-    def _ratios(self, after: np.ndarray, since: np.ndarray, level: float) -> np.ndarray:
-        """For ratios of `_levels`: estimate, sd, lower, upper, and whether it is undetermined."""
-        (after, since), back = np.unique(np.stack([after, since]), axis=1, return_inverse=True)
-        ratio, size = self._levels[after] / self._levels[since], len(self._levels)
-        variance = np.empty(len(ratio))
-        for batch in np.array_split(np.arange(len(ratio)), 1 + len(ratio) * size // _BATCH):
-            contrasts, column = np.zeros((size, len(batch))), np.arange(len(batch))
-            contrasts[after[batch], column] = 1.0
-            contrasts[since[batch], column] -= ratio[batch]
-            variance[batch] = self._variance(contrasts[1:-1] / self._levels[since[batch]])
-        inside = np.where((ratio > 0) & (ratio < 1), ratio, np.nan)
-        sd = np.where(np.isnan(inside), np.nan, np.sqrt(variance))
-        with np.errstate(over="ignore"):
-            power = np.exp(NormalDist().inv_cdf((1 + level) / 2) * sd / (-inside * np.log(inside)))
-        lower = np.where(ratio == 0, 0.0, inside**power)
-        upper = np.where(ratio == 1, 1.0, inside ** (1 / power))
-        return np.stack([ratio, sd, lower, upper, np.isnan(variance)])[:, back.ravel()]
+    def _shade(
+        self, line: pd.Series, query: Query, limits: Callable[[np.ndarray, Query], Limits]
+    ) -> pd.DataFrame:
+        """The line's limits. Costly ones are found at some times, and widened in between."""
+        times = line.index.to_numpy()
+        count = min(len(times), self._inference.appetite(query.method))
+        places = np.unique(np.linspace(0, len(times) - 1, count).round().astype(int))
+        chosen = times[places]
+        sd, lower, upper = limits(chosen, query)
+        later, earlier = np.searchsorted(chosen, times), np.searchsorted(chosen, times, "right") - 1
+        return tabulate([line, sd[later], lower[later], upper[earlier]], times, "time")
 
     def _plot_times(self, start: float) -> np.ndarray:
         """Both sides of every end, and a little beyond the last."""
-        ends = np.unique(np.r_[start, self._left, self._right])
+        steps = self._steps
+        ends = np.unique(np.r_[start, steps.left, steps.right])
         ends = ends[(ends >= start) & np.isfinite(ends)]
-        slack = 4 * rounding(ends, self._offset)
-        return np.r_[ends, ends[1:] - slack[1:], ends + slack, 1.05 * ends[-1] or 1.0]
-
-
-def _warn_of_bounds(name: str, least: float, most: float, count: int, missing: str) -> None:
-    others = f", as are {count - 1} more of those asked for" if count > 1 else ""
-    warn(
-        f"{name} is not identified{others}: the data place it anywhere from {least:.6g} to "
-        f"{most:.6g}. The estimate is midway, or NaN {missing}. See .support and .bounds(times).",
-        ExtrapolationWarning,
-    )
-
-
-def _warn_if_flat(places: np.ndarray, name: str) -> None:
-    if len(places):
-        shown = ", ".join(f"{place:g}" for place in places[:5]) + ", ..." * (len(places) > 5)
-        warn(
-            f"The likelihood has no strict maximum in the curve at the {name} {shown}, so other "
-            "values may fit as well, and there is no sd. Try a coarser lattice, or cs.fit.",
-            ExtrapolationWarning,
-        )
+        sides = steps.beside(ends[1:], -1), steps.beside(ends, 1)
+        return np.concatenate([ends, *sides, [1.05 * ends[-1] or 1.0]])

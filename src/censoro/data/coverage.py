@@ -2,12 +2,35 @@
 
 import numpy as np
 
+from censoro.data.messages import exactly
 from censoro.data.survival_data import SurvivalData
 
 
 def unwatched(data: SurvivalData) -> np.ndarray:
     """The stretches (start, stop) in which nobody is under observation. The last runs to inf."""
-    last = np.where(np.isfinite(data.right), data.right, data.left)
+    return _gaps(data, np.where(np.isfinite(data.right), data.right, data.left))
+
+
+def unsurvived(data: SurvivalData) -> np.ndarray:
+    """The stretches (start, stop] that nobody is seen to live through, though some enter later."""
+    if not data.entry.any():
+        return np.zeros((0, 2))
+    gaps = _gaps(data, np.where(data._exact, np.nextafter(data._start, 0), data._start))
+    gaps[-1, 1] = data.entry[_informative(data)].max(initial=0.0)
+    return gaps[gaps[:, 0] < gaps[:, 1]]
+
+
+def first_entry(data: SurvivalData) -> float:
+    """When the first subject who says anything comes under observation."""
+    return float(data.entry[_informative(data)].min(initial=np.inf))
+
+
+def _informative(data: SurvivalData) -> np.ndarray:
+    return (data.weights > 0) & (np.isfinite(data.right) | (data._followed > 0))
+
+
+def _gaps(data: SurvivalData, last: np.ndarray) -> np.ndarray:
+    """The stretches that lie in no row's (entry, last]."""
     watched = (data.weights > 0) & (last > data.entry)
     order = np.argsort(data.entry[watched])
     start = np.maximum.accumulate(np.append(0.0, last[watched][order]))
@@ -61,7 +84,7 @@ def extrapolation(data: SurvivalData, times: np.ndarray, given: float) -> str | 
         notes.append(
             f"Nobody is under observation between {start:g} and {stop:g}{others}, so the chance "
             f"of surviving that time rests on the prior. For S(t | T > {stop:g}), which does "
-            f"not, pass given={_exactly(stop)}."
+            f"not, pass given={exactly(stop)}."
         )
     if len(gaps) < len(crossed):
         notes.append(
@@ -69,7 +92,3 @@ def extrapolation(data: SurvivalData, times: np.ndarray, given: float) -> str | 
             "the prior. Report earlier times, or compare priors."
         )
     return " ".join(notes) or None
-
-
-def _exactly(time: float) -> str:
-    return repr(time).removesuffix(".0")

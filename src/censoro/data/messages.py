@@ -37,9 +37,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def exactly(number: float) -> str:
+    """A number with every digit, to be typed back in."""
+    return repr(float(number)).removesuffix(".0")
+
+
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         # Every digit is kept: two ends may be out of order by a rounding error alone.
-        return "missing" if np.isnan(value) else repr(float(value)).removesuffix(".0")
+        return "missing" if np.isnan(value) else exactly(value)
     text = repr(str(value)) if isinstance(value, str) else str(value)
     return text if len(text) <= _LONGEST_CELL else text[: _LONGEST_CELL - 3] + "..."

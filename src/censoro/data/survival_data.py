@@ -15,6 +15,7 @@ from censoro.data import codings
 from censoro.data.checks import Ends, check_closed, check_rows
 from censoro.data.columns import Columns, read_columns
 from censoro.data.messages import counted
+from censoro.errors import ModelError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -232,6 +233,16 @@ class SurvivalData:
 
     def _key(self) -> tuple[Hashable, ...]:
         return (self.closed, *(leaf_key(getattr(self, name)) for name in _COLUMNS))
+
+
+def checked_data(data: Any, function: str) -> SurvivalData:
+    """The first argument of an estimator, as NumPy arrays."""
+    if not isinstance(data, SurvivalData):
+        raise ModelError(
+            f"{function} takes SurvivalData, not a {type(data).__name__}. Build them with "
+            "cs.SurvivalData(left, right) or cs.SurvivalData.from_events(time, event)."
+        )
+    return data._on_host()
 
 
 def _checked_leaves(ends: Ends, columns: Columns, closed: str) -> list[np.ndarray]:

@@ -17,10 +17,10 @@ from censoro.exact.curves import cluster_events, draw_curves
 from censoro.exact.plan import MOST_COST, plan_sweep
 from censoro.posterior import Posterior, convergence, report
 from censoro.posterior.curves import gather_curves
-from censoro.posterior.tables import summarise
 from censoro.priors import DirichletPrior
 from censoro.sampling.sites import check_arguments
 from censoro.sampling.timeline import index_data
+from censoro.tables import summarise
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,7 +10,7 @@ import numpy as np
 from censoro.arguments import check_method
 from censoro.data import SurvivalData
 from censoro.errors import ConvergenceWarning, warn
-from censoro.posterior.tables import pooled, summarise
+from censoro.tables import pooled, summarise
 
 if TYPE_CHECKING:
     import pandas as pd

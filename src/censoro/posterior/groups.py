@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,15 +11,14 @@ import numpy as np
 
 from censoro import plots
 from censoro.arguments import checked_given, checked_probabilities, checked_times
-from censoro.data import coverage
 from censoro.errors import ExtrapolationWarning, ModelError, warn
+from censoro.grouped import Grouped
 from censoro.posterior import bands
 from censoro.posterior.extraction import Choice, extract, source_of
 from censoro.posterior.posterior import Posterior, warn_of_faults
 from censoro.posterior.sampled import Sampled
-from censoro.posterior.tables import (
+from censoro.tables import (
     pooled,
-    stack_groups,
     summarise,
     summarise_open,
     with_probability,
@@ -31,7 +30,7 @@ if TYPE_CHECKING:
     from numpyro.infer import MCMC
 
 
-class Groups(Mapping[Hashable, Posterior]):
+class Groups(Grouped[Posterior]):
     """Posteriors of separate groups of subjects by label, from `fit(data, by=...)` or a dict.
 
     The summaries take the arguments of `Posterior`'s, and return its tables stacked by group.
@@ -42,7 +41,7 @@ class Groups(Mapping[Hashable, Posterior]):
         members = posteriors.values() if isinstance(posteriors, Mapping) else []
         if not members or not all(isinstance(member, Posterior) for member in members):
             raise ModelError("Groups takes a dict from each group's label to its Posterior.")
-        self._posteriors = dict(posteriors)
+        super().__init__(posteriors)
 
     @classmethod
     def from_mcmc(
@@ -71,51 +70,6 @@ class Groups(Mapping[Hashable, Posterior]):
         warn_of_faults(found.values())
         return cls(dict(zip(names, found.values(), strict=True)))
 
-    def __getitem__(self, label: Hashable) -> Posterior:
-        if label not in self._posteriors:
-            raise KeyError(f"There is no group {label!r}. The groups are {list(self)}.")
-        return self._posteriors[label]
-
-    def __iter__(self) -> Iterator[Hashable]:
-        return iter(self._posteriors)
-
-    def __len__(self) -> int:
-        return len(self._posteriors)
-
-    def __repr__(self) -> str:
-        return "\n\n".join(f"Group {label!r}\n{member!r}" for label, member in self.items())
-
-    @property
-    def converged(self) -> bool:
-        """Whether every group's chains have converged."""
-        return all(member.converged for member in self.values())
-
-    def survival(
-        self, times: Any = None, level: float = 0.95, given: float | None = None, **options: Any
-    ) -> pd.DataFrame:
-        """Each group's `Posterior.survival`."""
-        return self._stacked("survival", self._times(times, given), level, given, **options)
-
-    def band(
-        self, times: Any = None, level: float = 0.95, given: float | None = None, **options: Any
-    ) -> pd.DataFrame:
-        """Each group's `Posterior.band`, simultaneous over the times but not over the groups."""
-        return self._stacked("band", self._times(times, given), level, given, **options)
-
-    def cumulative_hazard(
-        self, times: Any = None, level: float = 0.95, given: float | None = None
-    ) -> pd.DataFrame:
-        """Each group's `Posterior.cumulative_hazard`."""
-        return self._stacked("cumulative_hazard", self._times(times, given), level, given)
-
-    def quantile(self, *args: Any, **options: Any) -> pd.DataFrame:
-        """Each group's `Posterior.quantile`."""
-        return self._stacked("quantile", *args, **options)
-
-    def restricted_mean(self, *args: Any, **options: Any) -> pd.DataFrame:
-        """Each group's `Posterior.restricted_mean`."""
-        return self._stacked("restricted_mean", *args, **options)
-
     def compare(self, first: Hashable, second: Hashable) -> Comparison:
         """The group `first` less the group `second`."""
         pair = Groups({first: self[first], second: self[second]})
@@ -123,44 +77,11 @@ class Groups(Mapping[Hashable, Posterior]):
             raise ValueError(f"Compare two different groups, not {first!r} with itself.")
         return Comparison(pair, list(self).index(first) < list(self).index(second))
 
-    def plot(
-        self,
-        *args: Any,
-        overlay: Mapping[str, Any] | None = None,
-        at_risk: Any = False,
-        ax: Axes | None = None,
-        **options: Any,
-    ) -> Axes:
-        """Each group's `Posterior.plot` on one set of axes, which are returned."""
-        ax = plots.axes(ax)
-        for i, (label, member) in enumerate(self.items(), 1):
-            others = overlay if i == len(self) else None
-            member.plot(*args, ax=ax, label=str(label), overlay=others, **options)
-        for label, member in self.items():
-            plots.draw_at_risk(ax, member.data.at_risk, at_risk, str(label))
-        return ax
-
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all the groups to one netCDF file, which `censoro.load` reads."""
         from censoro.storage import save
 
         save(self, path)
-
-    def _stacked(self, method: str, *args: Any, **options: Any) -> pd.DataFrame:
-        tables = [getattr(member, method)(*args, **options) for member in self.values()]
-        return stack_groups(list(self), tables)
-
-    @property
-    def _last_time(self) -> float:
-        return min(coverage.last_time(member.data) for member in self.values())
-
-    def _times(self, times: Any, given: float | None) -> np.ndarray:
-        if times is not None:
-            return checked_times(times)
-        start = checked_given(given)
-        usual = np.concatenate([coverage.later_times(one.data, start) for one in self.values()])
-        usual = np.minimum(usual, max(self._last_time, start))
-        return np.unique(np.quantile(usual, np.arange(1, 10) / 10, method="inverted_cdf"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -16,7 +16,7 @@ from censoro.posterior.extraction import Source, extract
 from censoro.posterior.groups import Groups
 from censoro.posterior.posterior import Posterior
 from censoro.posterior.sampled import Sampled
-from censoro.posterior.tables import stack_groups, summarise_open
+from censoro.tables import stack_groups, summarise_open
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from censoro import plots
+from censoro import overlays, plots
 from censoro.arguments import (
     check_method,
     checked_given,
@@ -28,12 +28,13 @@ from censoro.errors import (
     warn,
 )
 from censoro.lifetimes.curves import HEAVIEST
-from censoro.posterior import bands, containers, convergence, overlays, report
+from censoro.posterior import bands, containers, convergence, report
 from censoro.posterior.curves import Curves, StepDraws
 from censoro.posterior.extraction import Choice, Extract, Source, extract, source_of
+from censoro.posterior.prior_curve import prior_curve
 from censoro.posterior.rows import RowDraws
 from censoro.posterior.sampled import Sampled
-from censoro.posterior.tables import pooled, summarise, summarise_open, tabulate
+from censoro.tables import pooled, summarise, summarise_open, tabulate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -201,7 +202,7 @@ class Posterior:
             times: By default they span the data.
             band: Also shade the simultaneous band.
             prior: Also draw the prior's mean curve.
-            overlay: Other curves by label: lifetimes, posteriors, or Series of S indexed by time.
+            overlay: Other curves by label: lifetimes, results, or Series of S indexed by time.
             at_risk: Add the numbers at risk: at the ticks if True, or at these times.
             style: Goes to matplotlib's `plot`, as in `label="RT"`.
         """
@@ -210,8 +211,7 @@ class Posterior:
         times, start = self._asked(self._plot_times(given) if times is None else times, given)
         times, label = np.sort(times), style.get("label")
         draws = self._survival(times, start)
-        others = {str(k): overlays.other_curve(v, times, start) for k, v in (overlay or {}).items()}
-        if prior or others:
+        if prior or overlay:
             style.setdefault("label", "Posterior")
         table = summarise(draws, times, "time", level)
         limits = self._band(draws, times, level, "rank") if band else None
@@ -219,10 +219,9 @@ class Posterior:
         ax.set_ylim(-0.02, 1.02)
         if prior:
             dashed = {"linestyle": "--", "color": ax.lines[-1].get_color()}
-            curve = overlays.prior_curve(self.prior, times, start)
+            curve = prior_curve(self.prior, times, start)
             plots.draw_overlay(ax, curve, f"Prior, {label}" if label else "Prior", **dashed)
-        for name, (curve, look) in others.items():
-            plots.draw_overlay(ax, curve, name, **look)
+        overlays.draw(ax, overlay, times, start)
         plots.draw_at_risk(ax, self.data.at_risk, at_risk, label)
         return ax
 

@@ -14,7 +14,7 @@ from censoro.errors import ModelError
 from censoro.posterior.export import observed_rows
 from censoro.posterior.rows import RowDraws
 from censoro.posterior.sampled import Sampled
-from censoro.posterior.tables import pooled, stack_groups, summarise, with_probability
+from censoro.tables import pooled, stack_groups, summarise, with_probability
 
 if TYPE_CHECKING:
     import pandas as pd

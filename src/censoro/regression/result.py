@@ -20,9 +20,9 @@ from censoro.posterior.export import export, observed_rows
 from censoro.posterior.extraction import Source, extract
 from censoro.posterior.rows import RowDraws
 from censoro.posterior.sampled import Sampled
-from censoro.posterior.tables import summarise, summarise_open, with_probability
 from censoro.priors import DirichletPrior
 from censoro.regression.model import MODELS, Covariates, Form, frailties, lifetime
+from censoro.tables import summarise, summarise_open, with_probability
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from censoro.classical.steps import rounding
+
 
 class Cells(NamedTuple):
     """Disjoint intervals (left, right] in order, and the run of them inside each given interval."""
@@ -12,11 +14,6 @@ class Cells(NamedTuple):
     right: np.ndarray
     first: np.ndarray  # (interval,): it holds the cells first, ..., stop - 1
     stop: np.ndarray
-
-
-def rounding(times: np.ndarray, offset: float) -> np.ndarray:
-    """The rounding error of times that are differences from other times of up to `offset`."""
-    return 8 * np.finfo(float).eps * (times + offset)
 
 
 def innermost(

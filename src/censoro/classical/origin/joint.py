@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censoro.classical.cells import Cells, partition, unrolled
-from censoro.classical.matrices import dense
-from censoro.classical.mixture import Mixture, run_sums
-from censoro.classical.newton import (
+from censoro.classical.origin.cells import Cells, partition, unrolled
+from censoro.classical.origin.matrices import dense
+from censoro.classical.origin.mixture import Mixture
+from censoro.classical.origin.newton import (
     FIRST_DAMPING,
     TOLERANCE,
     Maximum,
@@ -15,10 +15,11 @@ from censoro.classical.newton import (
     violation,
     without_dust,
 )
-from censoro.classical.result import Curves
-from censoro.classical.two_step import Step, two_steps
-from censoro.classical.variance import Inverse, cross_information, support_of
-from censoro.classical.windows import Windows, pairs
+from censoro.classical.origin.result import Curves
+from censoro.classical.origin.two_step import Step, two_steps
+from censoro.classical.origin.variance import Inverse, cross_information, support_of
+from censoro.classical.origin.windows import Windows, pairs
+from censoro.classical.runs import run_sums
 
 _EM_STEPS = 200  # 30 are too few to find EM's own maximum on the haemophilia data
 

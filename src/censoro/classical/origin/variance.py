@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censoro.classical.matrices import Matrix, assembled, plus_bands, solver
-from censoro.classical.mixture import Mixture
+from censoro.classical.origin.matrices import Matrix, assembled, plus_bands, solver
+from censoro.classical.origin.mixture import Mixture
 
 _TIED = 1e-7  # gradients or scores this close count as equal; well above the solver's tolerance
 _RIDGE = 1e-11

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censoro.classical.cells import Cells, innermost, rounding
-from censoro.classical.mixture import Mixture, run_sums
-from censoro.classical.newton import Maximum, maximise
-from censoro.classical.result import Curves
-from censoro.classical.variance import Inverse, TwoStep, cross_information, support_of
-from censoro.classical.windows import Windows, pairs
+from censoro.classical.origin.cells import Cells, innermost
+from censoro.classical.origin.mixture import Mixture
+from censoro.classical.origin.newton import Maximum, maximise
+from censoro.classical.origin.result import Curves
+from censoro.classical.origin.variance import Inverse, TwoStep, cross_information, support_of
+from censoro.classical.origin.windows import Windows, pairs
+from censoro.classical.runs import run_sums
+from censoro.classical.steps import rounding
 
 
 class Step(NamedTuple):

@@ -4,16 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censoro.classical.matrices import Matrix, assembled
-
-
-def run_sums(masses: np.ndarray, first: np.ndarray, stop: np.ndarray) -> np.ndarray:
-    """The total mass of the cells first, ..., stop - 1."""
-    # The extra digits keep a small mass from being lost in the difference of two large sums.
-    exact = np.concatenate([[0.0], masses]).cumsum(dtype=np.longdouble)
-    coarse = exact.astype(float)
-    fine = (exact - coarse).astype(float)
-    return (coarse[stop] - coarse[first]) + (fine[stop] - fine[first])
+from censoro.classical.origin.matrices import Matrix, assembled
+from censoro.classical.runs import run_sums
 
 
 class Mixture(NamedTuple):

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censoro.classical.cells import Cells, rounding, unrolled
 from censoro.classical.estimate import CurveEstimate
-from censoro.classical.variance import Support
+from censoro.classical.origin.cells import Cells, unrolled
+from censoro.classical.origin.curves import curve_of
+from censoro.classical.origin.variance import Support
+from censoro.classical.steps import rounding
 from censoro.data import CensoredOriginData
 from censoro.errors import DataError, ModelError
 
@@ -43,8 +45,8 @@ class Windows(NamedTuple):
         left, right = cells.left[support.kept][first], cells.right[support.kept][last]
         masses = support.merged(masses)
         if step := self.lattice:
-            return CurveEstimate("both", (left + 1) * step, right * step, masses, variance)
-        return CurveEstimate("right", left, right, masses, variance, offset)
+            return curve_of((left + 1) * step, right * step, masses, variance, "both", 0.0)
+        return curve_of(left, right, masses, variance, "right", offset)
 
 
 def windows_of(data: CensoredOriginData, lattice: float | None) -> Windows:

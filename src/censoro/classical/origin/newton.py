@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from censoro.classical.matrices import Matrix, plus_bands, pooled, solver
-from censoro.classical.mixture import Mixture
+from censoro.classical.origin.matrices import Matrix, plus_bands, pooled, solver
+from censoro.classical.origin.mixture import Mixture
 
 # How far the gradient may be from its optimality conditions. It also bounds what the log
 # likelihood per subject lacks of its maximum.

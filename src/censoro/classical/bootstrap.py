@@ -1,0 +1,58 @@
+"""Percentile limits from curves fitted to resampled subjects."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from censoro.classical.inference import Inference, Limits, Query
+from censoro.classical.steps import Steps
+
+
+def resampled_weights(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """How many subjects of each row are in a sample of the same size, drawn with replacement."""
+    return rng.multinomial(int(weights.sum()), weights / weights.sum()).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap(Inference):
+    """The lower limit comes from each resample's least value, and the upper from its most."""
+
+    original: Inference
+    resamples: list[Steps]
+    methods: ClassVar = ("percentile",)
+
+    def variance(self, slopes: np.ndarray) -> np.ndarray:
+        return self.original.variance(slopes)
+
+    def flat(self, times: np.ndarray, start: float) -> np.ndarray:
+        return self.original.flat(times, start)
+
+    def appetite(self, method: str) -> int:
+        return 1000
+
+    def turning_points(self) -> np.ndarray:
+        return np.concatenate([np.r_[one.left, one.right] for one in self.resamples])
+
+    def limits(self, times: np.ndarray, query: Query) -> Limits:
+        widest = np.stack([times <= query.start, np.ones(len(times))])
+        limits = self._percentiles(lambda one: one.bounds(times, query.start), widest, query)
+        least, most = self.steps.bounds(times, query.start)
+        return limits._replace(sd=np.where(least < most, np.nan, limits.sd))
+
+    def area(self, time: float, query: Query) -> tuple[float, float, float]:
+        widest = np.array([0.0, max(time - query.start, 0.0)])
+        found = self._percentiles(lambda one: one.pieces(time, query.start).sum(1), widest, query)
+        return float(found.sd), float(found.lower), float(found.upper)
+
+    def _percentiles(
+        self, bounds: Callable[[Steps], np.ndarray], widest: np.ndarray, query: Query
+    ) -> Limits:
+        """A resample with no mass after the start says nothing, and takes the `widest` bounds."""
+        found = np.array(
+            [bounds(one) if one.outlasts(query.start) else widest for one in self.resamples]
+        )
+        tail = (1 - query.level) / 2
+        lower, upper = np.quantile(found[:, 0], tail, 0), np.quantile(found[:, 1], 1 - tail, 0)
+        return Limits(found.mean(1).std(0, ddof=1), lower, upper)

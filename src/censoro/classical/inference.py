@@ -1,0 +1,174 @@
+"""The sampling error of a step curve: what every estimator offers, and Wald's limits."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from censoro.classical.steps import Steps
+
+TRANSFORMS = ("log-log", "log", "plain", "arcsine")
+_BATCH = 2_000_000  # entries of the slopes that are solved for at once
+# How far S may be above 1 - p and still count as having reached it: the solvers' accuracy.
+REACHED = 1e-8
+
+
+class Query(NamedTuple):
+    """Which limits are wanted, for the curve given T > start."""
+
+    start: float
+    level: float
+    method: str
+
+    @property
+    def z(self) -> float:
+        return NormalDist().inv_cdf((1 + self.level) / 2)
+
+
+class Limits(NamedTuple):
+    """Each is (time,)."""
+
+    sd: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+def transformed(survival: np.ndarray, reach: np.ndarray, transform: str) -> np.ndarray:
+    """The limits (2, ...) that are symmetric on a scale, and near S (1 -+ reach) on the plain one.
+
+    An estimate of 0 or 1 is its own limit on one side, and has none on the other.
+    """
+    inside = np.where((survival > 0) & (survival < 1), survival, np.nan)
+    reach = np.stack([-reach, reach])
+    with np.errstate(over="ignore"):
+        if transform == "log-log":
+            limits = inside ** np.exp(reach / np.log(inside))
+        elif transform == "arcsine":
+            angle = np.arcsin(np.sqrt(inside)) + reach / 2 * np.sqrt(inside / (1 - inside))
+            limits = np.sin(np.clip(angle, 0, np.pi / 2)) ** 2
+        else:
+            limits = np.clip(inside * (np.exp(reach) if transform == "log" else 1 + reach), 0, 1)
+    return np.stack(
+        [np.where(survival == 0, 0.0, limits[0]), np.where(survival == 1, 1.0, limits[1])]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Inference(ABC):
+    """An estimator's intervals. The first of each list of methods is its default."""
+
+    steps: Steps
+    methods: ClassVar[tuple[str, ...]] = TRANSFORMS
+    bands: ClassVar[tuple[str, ...]] = ("bonferroni",)
+
+    @property
+    def quantile_methods(self) -> tuple[str, ...]:
+        return self.methods
+
+    @abstractmethod
+    def variance(self, slopes: np.ndarray) -> np.ndarray:
+        """The variances (k,) of sums of the finite falls with the weights (interval, k)."""
+
+    def log_variance(self, after: np.ndarray, since: np.ndarray) -> np.ndarray:
+        """The variance of log S between nodes."""
+        return by_batches(self.variance, after, since, len(self.steps.falls))
+
+    def flat(self, times: np.ndarray, start: float) -> np.ndarray:
+        """Whether the likelihood has other maxima, which differ at each time."""
+        return np.zeros(len(times), bool)
+
+    def appetite(self, method: str) -> int:
+        """At how many times limits are cheap enough for a plot. Searches take fewer still."""
+        return 2**62
+
+    def limits(self, times: np.ndarray, query: Query) -> Limits:
+        """The sd and limits of S. Where S is only bounded, the limits span both bounds."""
+        return self.wald(times, query.start, query.z, query.method)
+
+    def limit(self, times: np.ndarray, query: Query, upper: bool) -> np.ndarray:
+        """One side of `limits`."""
+        return self.limits(times, query)[1 + upper]
+
+    def wald(
+        self,
+        times: np.ndarray,
+        start: float,
+        z: float,
+        transform: str,
+        log_variance: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
+    ) -> Limits:
+        """Limits at z standard deviations, on the scale of the `transform`."""
+        after, since = self.steps.extremes(times, start)
+        ratio = self.steps.ratio(after, since)
+        spread = np.sqrt((log_variance or self.log_variance)(after, since))
+        limits = transformed(ratio, z * spread, transform)
+        known = (ratio[0] == ratio[1]) & (ratio[0] > 0)
+        return Limits(np.where(known, ratio[0] * spread[0], np.nan), limits[0, 0], limits[1, 1])
+
+    def band(self, times: np.ndarray, query: Query, transform: str | None) -> Limits:
+        """Limits that hold at all the times at once. Bonferroni's share out the error rate."""
+        level = 1 - (1 - query.level) / len(np.unique(times))
+        return self.limits(times, Query(query.start, level, transform or self.methods[0]))
+
+    def area(self, time: float, query: Query) -> tuple[float, float, float]:
+        """The sd and limits of the area under S from the start to `time`."""
+        pieces = self.steps.pieces(time, query.start)
+        later = pieces[:, ::-1].cumsum(1)[:, -2::-1]
+        nodes = np.arange(later.shape[1])
+        later[nodes < np.array(self.steps.since(query.start))[:, None]] = 0.0
+        sd = float(np.sqrt(self.variance(later.mean(0)[:, None])[0]))
+        least, most = pieces.sum(1)
+        longest = max(time - query.start, 0.0)
+        return sd, np.maximum(least - query.z * sd, 0.0), np.minimum(most + query.z * sd, longest)
+
+    def turning_points(self) -> np.ndarray:
+        """The times at or just after which a limit can change."""
+        return np.r_[self.steps.left, self.steps.right]
+
+    def quantile_limits(self, probabilities: np.ndarray, query: Query) -> np.ndarray:
+        """The times (2, probability) at which the lower and the upper limit first reach 1 - p."""
+        ends = np.unique(np.r_[query.start, self.turning_points()])
+        ends = ends[(ends >= query.start) & np.isfinite(ends)]
+        times = np.c_[ends, self.steps.beside(ends, 1)].ravel()
+        width = max(self.appetite(query.method) // 20, 1)
+
+        def first(upper: bool, level: float) -> float:
+            def reached(places: np.ndarray) -> np.ndarray:
+                limit, bound = (
+                    self.limit(times[places], query, upper),
+                    self.steps.bounds(times[places], query.start)[int(upper)],
+                )
+                # A lower limit that does not exist has passed wherever the estimate has.
+                return (limit if upper else np.fmin(limit, bound)) <= level + REACHED
+
+            return float(np.append(ends, np.inf)[first_true(reached, len(times), width) // 2])
+
+        return np.array([[first(upper, 1 - p) for p in probabilities] for upper in (False, True)])
+
+
+def first_true(test: Callable[[np.ndarray], np.ndarray], count: int, width: int) -> int:
+    """The first of `count` places that passes, or `count`; trying `width` of them at a time."""
+    low, high = 0, count
+    while low < high:
+        tried = min(width, high - low)
+        places = low + (np.arange(1, tried + 1) * (high - low + 1)) // (tried + 1) - 1
+        found = int(np.append(test(places), True).argmax())
+        low, high = (
+            places[found - 1] + 1 if found else low,
+            places[found] if found < tried else high,
+        )
+    return int(low)
+
+
+def by_batches(
+    variance: Callable[[np.ndarray], np.ndarray], after: np.ndarray, since: np.ndarray, size: int
+) -> np.ndarray:
+    """The `variance` of the sum of the falls between each pair of nodes."""
+    pairs, back = np.unique(np.stack([after.ravel(), since.ravel()]), axis=1, return_inverse=True)
+    interval = np.arange(size)[:, None]
+    batches = np.array_split(pairs, 1 + pairs.shape[1] * size // _BATCH, axis=1)
+    found = [variance(((interval >= b) & (interval < a)).astype(float)) for a, b in batches]
+    return np.concatenate(found)[back.reshape(after.shape)]

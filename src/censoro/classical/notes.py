@@ -1,0 +1,60 @@
+"""Warnings of what the data leave open in a nonparametric estimate."""
+
+import numpy as np
+
+from censoro.data import SurvivalData, coverage
+from censoro.data.messages import exactly
+from censoro.errors import ExtrapolationWarning, warn
+
+
+def warn_of_bounds(names: list[str], least: np.ndarray, most: np.ndarray) -> None:
+    """Name the first quantity that is only bounded."""
+    if not (vague := least < most).any():
+        return
+    i, count = vague.argmax(), int(vague.sum())
+    others = f", as are {count - 1} more of those asked for" if count > 1 else ""
+    warn(
+        f"{names[i]} is not identified{others}: the data place it anywhere from {least[i]:.6g} to "
+        f"{most[i]:.6g}. The estimate is midway, or NaN past the end of the data. See .support and "
+        ".bounds(times).",
+        ExtrapolationWarning,
+    )
+
+
+def warn_if_flat(places: np.ndarray, name: str) -> None:
+    """Name the places at which the likelihood has more than one maximum."""
+    if len(places):
+        shown = ", ".join(f"{place:g}" for place in places[:5]) + ", ..." * (len(places) > 5)
+        warn(
+            f"The likelihood has no strict maximum in the curve at the {name} {shown}, so other "
+            "values may fit as well, and there is no sd. Try a coarser lattice, or cs.fit.",
+            ExtrapolationWarning,
+        )
+
+
+def blindness(data: SurvivalData, times: np.ndarray, start: float) -> str:
+    """Why late entry leaves S(times | T > start) open, or "" if it does not."""
+    stretches = coverage.unsurvived(data)
+    crossed = stretches[
+        np.maximum(stretches[:, 0], start) < np.minimum(stretches[:, 1], times.max(initial=0.0))
+    ]
+    if not len(crossed):
+        return ""
+    low, high = crossed[-1].tolist()
+    remedy = f"For S(t | T > {high:g}), pass given={exactly(high)}."
+    if high <= coverage.first_entry(data):
+        return f"Nobody enters before {high:g}, so the curve is given survival to then. {remedy}"
+    others = f", nor {len(crossed) - 1} earlier stretch(es)" if len(crossed) > 1 else ""
+    where = f"the time {high:g}" if f"{low:g}" == f"{high:g}" else f"{low:g} to {high:g}"
+    return (
+        f"Nobody is seen to live through {where}{others}, yet others enter later. So the "
+        "likelihood has no single maximum (Hudgens' condition fails): the curve drops to 0 there "
+        f"if it can, and otherwise stays level, whatever the later subjects show. {remedy} cs.fit "
+        "gives a posterior of the whole curve."
+    )
+
+
+def warn_if_blind(data: SurvivalData | None, times: np.ndarray, start: float) -> None:
+    """Warn of the `blindness`, if there is any."""
+    if data is not None and (note := blindness(data, times, start)):
+        warn(note, ExtrapolationWarning)

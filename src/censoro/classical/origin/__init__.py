@@ -1,0 +1,1 @@
+"""The estimators of a censored origin and its duration."""

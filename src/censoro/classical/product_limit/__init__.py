@@ -1,0 +1,1 @@
+"""The estimators of right-censored data: Kaplan-Meier and Nelson-Aalen."""

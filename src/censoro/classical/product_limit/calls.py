@@ -1,0 +1,85 @@
+"""`kaplan_meier` and `nelson_aalen`."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from censoro.classical.estimate import CurveEstimate
+from censoro.classical.groups import by_group
+from censoro.classical.product_limit.intervals import ProductLimit
+from censoro.classical.product_limit.risk import RiskSets, refuse_bracketed, risk_sets
+from censoro.classical.steps import Steps
+from censoro.data import SurvivalData
+from censoro.data.survival_data import checked_data
+
+
+def kaplan_meier(data: SurvivalData, *, by: Any = None) -> Any:
+    """The product-limit estimate from exact and right-censored rows, with Greenwood's sd.
+
+    Its `survival` and `quantile` take the methods "log-log", "log", "plain", "arcsine",
+    "thomas-grunkemeier" and "strawderman-parzen-wells", and `quantile` also "hutson". Its `band`
+    takes "equal-precision", "hall-wellner" and "bonferroni". The first of each is the default.
+
+    Args:
+        data: The rows, with any entry times and weights.
+        by: A column with each row's group.
+
+    Returns:
+        A `CurveEstimate`, or with `by` the `GroupEstimates`.
+    """
+    return by_group(_checked(data, "kaplan_meier"), by, partial(_estimate, aalen=False))
+
+
+def nelson_aalen(data: SurvivalData, *, by: Any = None) -> Any:
+    """The Nelson-Aalen estimate H of the cumulative hazard, with Aalen's sd, and S = exp(-H).
+
+    The arguments, the result and its methods are those of `kaplan_meier`.
+    """
+    return by_group(_checked(data, "nelson_aalen"), by, partial(_estimate, aalen=True))
+
+
+def _checked(data: Any, name: str) -> SurvivalData:
+    data = checked_data(data, name)
+    refuse_bracketed(data, "Use cs.npmle, which takes any mix of rows.")
+    return data
+
+
+def _estimate(data: SurvivalData, aalen: bool) -> CurveEstimate:
+    from scipy.special import xlogy
+
+    sets = risk_sets(data)
+    steps, events, at_risk = _steps(data, sets, aalen, data.weights)
+    left, falls = at_risk - events, np.where(np.isinf(steps.falls), 0.0, steps.falls)
+    variances = events / at_risk**2 if aalen else events * (left > 0) / (at_risk * np.fmax(left, 1))
+    inference = ProductLimit(steps, data, events, at_risk, variances)
+    value = float((xlogy(events, -np.expm1(-steps.falls)) - left * falls).sum())
+    counts = {"at_risk": np.where(events > 0, at_risk, 0), "events": events}
+    return CurveEstimate(
+        inference,
+        "Nelson-Aalen" if aalen else "Kaplan-Meier",
+        data,
+        value,
+        _refit=partial(_refit, data, sets, aalen),
+        _counts={name: column.astype(np.int64) for name, column in counts.items()},
+    )
+
+
+def _refit(
+    data: SurvivalData, sets: RiskSets, aalen: bool, weights: np.ndarray
+) -> tuple[Steps, bool]:
+    return _steps(data, sets, aalen, weights)[0], True
+
+
+def _steps(
+    data: SurvivalData, sets: RiskSets, aalen: bool, weights: np.ndarray
+) -> tuple[Steps, np.ndarray, np.ndarray]:
+    """The curve, and the events and numbers at risk of its intervals. An open one has 0 and 1."""
+    events, at_risk = sets.events(weights), sets.at_risk(weights)
+    times, at_risk, events = (column[events > 0] for column in (sets.times, at_risk, events))
+    with np.errstate(divide="ignore"):
+        falls = events / at_risk if aalen else -np.log1p(-events / at_risk)
+    last = data._start[(weights > 0) & (data._followed > 0)].max(initial=0.0)
+    steps = Steps.completed(times, times, falls, last, data.closed)
+    spare = len(steps.falls) - len(times)
+    return steps, np.r_[events, np.zeros(spare)], np.r_[at_risk, np.ones(spare)]

@@ -1,0 +1,125 @@
+"""Intervals, bands and quantile limits from events and numbers at risk."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from censoro.arguments import check_method
+from censoro.classical.inference import TRANSFORMS, Inference, Limits, Query, transformed
+from censoro.classical.product_limit import critical
+from censoro.data import SurvivalData
+
+
+@dataclass(frozen=True, eq=False)
+class ProductLimit(Inference):
+    """Each fall is independent of the others, with Greenwood's variance or Aalen's."""
+
+    data: SurvivalData
+    events: np.ndarray  # (interval,)
+    at_risk: np.ndarray
+    variances: np.ndarray  # 0 for an infinite fall
+    methods: ClassVar = (*TRANSFORMS, "thomas-grunkemeier", "strawderman-parzen-wells")
+    bands: ClassVar = ("equal-precision", "hall-wellner", "bonferroni")
+
+    @property
+    def quantile_methods(self) -> tuple[str, ...]:
+        return (*self.methods, "hutson")
+
+    def variance(self, slopes: np.ndarray) -> np.ndarray:
+        return self.variances @ slopes**2
+
+    def log_variance(self, after: np.ndarray, since: np.ndarray) -> np.ndarray:
+        return self._summed[after] - self._summed[since]
+
+    def appetite(self, method: str) -> int:
+        return 300 if method == "thomas-grunkemeier" else super().appetite(method)
+
+    def limits(self, times: np.ndarray, query: Query) -> Limits:
+        if query.method in TRANSFORMS:
+            return super().limits(times, query)
+        sd = self.wald(times, query.start, query.z, "plain").sd
+        after, since = self.steps.extremes(times, query.start)
+        if query.method == "strawderman-parzen-wells":
+            lower, upper = self._corrected(after[1], since[1], query.z)
+        else:
+            ratio = [self._likelihood_ratio(since[1, 0], stop, query.z) for stop in after[1]]
+            lower, upper = np.reshape(ratio, (-1, 2)).T
+        return Limits(sd, np.where(self.steps.beyond(times), 0.0, lower), upper)
+
+    def band(self, times: np.ndarray, query: Query, transform: str | None) -> Limits:
+        """The band of Nair (1984) or of Hall and Wellner (1980), over the span of the times."""
+        if query.method == "bonferroni":
+            return super().band(times, query, transform)
+        check_method(transform or TRANSFORMS[0], TRANSFORMS, "interval")
+        after, since = self.steps.extremes(times, query.start)
+        ratio, variance = self.steps.ratio(after, since), self.log_variance(after, since)
+        subjects = self._subjects(query.start)
+        scaled = subjects * variance[(ratio > 0) & (ratio < 1)]
+        reach = np.sqrt(variance)
+        if scaled.size:
+            low, high = (value / (1 + value) for value in (scaled.min(), scaled.max()))
+            if query.method == "equal-precision":
+                reach = critical.equal_precision(low, high, query.level) * reach
+            else:
+                bound = critical.hall_wellner(low, high, query.level)
+                reach = bound * (1 + subjects * variance) / np.sqrt(subjects)
+        limits = transformed(ratio, reach, transform or TRANSFORMS[0])
+        return Limits(self.wald(times, query.start, 0, "plain").sd, limits[0, 0], limits[1, 1])
+
+    def quantile_limits(self, probabilities: np.ndarray, query: Query) -> np.ndarray:
+        if query.method != "hutson":
+            return super().quantile_limits(probabilities, query)
+        from scipy.special import betaincinv
+
+        # The quantiles of a fractional order statistic, taken through the estimate (Hutson, 2001).
+        size, since = self._subjects(query.start) + 1, self.steps.since(query.start)[0]
+        tails = np.array([[1 - query.level], [1 + query.level]]) / 2
+        levels = betaincinv(size * probabilities, size * (1 - probabilities), tails)
+        fallen = 1 - self.steps.ratio(np.arange(since, len(self.events)) + 1, since)
+        lower, upper = since + np.searchsorted(fallen[:-1], levels, "right")
+        return np.stack([np.maximum(self.steps.left[lower], query.start), self.steps.right[upper]])
+
+    @cached_property
+    def _summed(self) -> np.ndarray:
+        return np.r_[0.0, self.variances].cumsum()
+
+    def _subjects(self, start: float) -> float:
+        """How many are followed after `start`."""
+        return float(self.data.weights[self.data._start > start].sum())
+
+    def _corrected(self, after: np.ndarray, since: np.ndarray, z: float) -> np.ndarray:
+        """Nelson-Aalen's limits corrected for skew (Strawderman, Parzen and Wells, 1997)."""
+        terms = self.events / self.at_risk ** np.arange(1, 4)[:, None]
+        sums = np.c_[np.zeros(3), terms].cumsum(1)
+        hazard, variance, third = sums[:, after] - sums[:, since]
+        sd = np.sqrt(np.where(variance > 0, variance, np.nan))
+        skew = third / sd**3
+        shift = sd * ((skew / 3 - sd / 4) * z**2 + sd / 4 + skew / 6)
+        lower, upper = np.exp(-np.maximum(hazard + shift + np.array([[z], [-z]]) * sd, 0.0))
+        return np.stack([lower, np.where(variance > 0, upper, 1.0)])
+
+    def _likelihood_ratio(self, since: int, after: int, z: float) -> tuple[float, float]:
+        """The values of S that Thomas and Grunkemeier's (1975) test does not reject."""
+        from scipy.optimize import brentq
+        from scipy.special import xlog1py
+
+        events, at_risk = self.events[since:after], self.at_risk[since:after]
+        events, at_risk = events[events > 0], at_risk[events > 0]
+        if not len(events):
+            return np.nan, 1.0
+        left = at_risk - events
+
+        def excess(multiplier: float) -> float:
+            gain = xlog1py(left, multiplier / np.maximum(left, 1))
+            return 2 * (xlog1py(at_risk, multiplier / at_risk) - gain).sum() - z**2
+
+        def limit(end: float) -> float:
+            return float(np.prod(1 - events / (at_risk + brentq(excess, 0, end, rtol=1e-14))))
+
+        far = 1.0
+        while excess(far) < 0:
+            far *= 4
+        nearest = -left.min() * (1 - 1e-15)
+        return limit(nearest) if left.min() and excess(nearest) > 0 else 0.0, limit(far)

@@ -1,0 +1,51 @@
+"""Events and numbers at risk."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from censoro.data import SurvivalData
+from censoro.data.messages import refuse_rows
+
+
+class RiskSets(NamedTuple):
+    """Each distinct event time, and the run of them at which each row is at risk."""
+
+    times: np.ndarray  # (time,)
+    first: np.ndarray  # (row,): it is at risk at first, ..., stop - 1
+    stop: np.ndarray
+    event: np.ndarray  # (row,): whether it has the event, at the last of those
+
+    def events(self, weights: np.ndarray) -> np.ndarray:
+        """The sum at each time of the `weights` of the rows that have the event then."""
+        return np.bincount(self.stop[self.event] - 1, weights[self.event], len(self.times))
+
+    def at_risk(self, weights: np.ndarray) -> np.ndarray:
+        """The sum at each time of the `weights` of the rows at risk."""
+        size = len(self.times) + 1
+        change = np.bincount(self.stop, weights, size) - np.bincount(self.first, weights, size)
+        return change[:0:-1].cumsum(dtype=np.longdouble)[::-1].astype(float)
+
+
+def risk_sets(data: SurvivalData) -> RiskSets:
+    """A row is at risk after its entry, up to and at the time of its event or censoring."""
+    event = data._exact & (data.weights > 0)
+    times = np.unique(data.left[event])
+    first, stop = (np.searchsorted(times, ends, "right") for ends in (data.entry, data._start))
+    return RiskSets(times, first, stop, event)
+
+
+def is_right_censored(data: SurvivalData) -> bool:
+    """Whether every subject's time is exact or right-censored."""
+    return not _bracketed(data).any()
+
+
+def refuse_bracketed(data: SurvivalData, remedy: str) -> None:
+    """Refuse left- and interval-censored rows."""
+    shown = {"left": data.left, "right": data.right}
+    fault = "neither exact nor right-censored"
+    refuse_rows(_bracketed(data), f"is {fault}", f"are {fault}", shown, remedy)
+
+
+def _bracketed(data: SurvivalData) -> np.ndarray:
+    return ~data._exact & np.isfinite(data.right) & (data.weights > 0)

@@ -1,0 +1,100 @@
+"""A survival curve that falls only within disjoint intervals."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+
+def rounding(times: np.ndarray, offset: float) -> np.ndarray:
+    """The rounding error of times that are differences from other times of up to `offset`."""
+    return 8 * np.finfo(float).eps * (times + offset)
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """The intervals in order, and how far log S falls in each.
+
+    Node k is the time between the intervals k - 1 and k. The last fall that is not 0 is infinite.
+    Under late entry an earlier one may be too, and the curve given survival past it still exists.
+    """
+
+    left: np.ndarray  # (interval,); equal to `right` for a point
+    right: np.ndarray
+    falls: np.ndarray
+    closed: Literal["right", "both"] = "right"
+    offset: float | None = None  # if the ends are rounded differences, from times up to this size
+
+    @classmethod
+    def completed(
+        cls, left: np.ndarray, right: np.ndarray, falls: np.ndarray, last: float, closed: str
+    ) -> "Steps":
+        """From intervals (left, right], with what is left over placed after the time `last`."""
+        if not (len(falls) and np.isinf(falls[-1]) and right[-1] >= last):
+            left, right, falls = np.r_[left, last], np.r_[right, np.inf], np.r_[falls, np.inf]
+        if closed == "right":
+            return cls(left, right, falls)
+        return cls(np.minimum(np.nextafter(left, np.inf), right), right, falls, "both")
+
+    @cached_property
+    def hazard(self) -> np.ndarray:
+        """The sum of the finite falls before each node."""
+        finite = np.where(np.isinf(self.falls), 0.0, self.falls)
+        return np.r_[0.0, finite].cumsum(dtype=np.longdouble).astype(float)
+
+    @cached_property
+    def ended(self) -> np.ndarray:
+        """The number of infinite falls before each node."""
+        return np.r_[0, np.isinf(self.falls).cumsum()]
+
+    def ratio(self, after: np.ndarray, since: np.ndarray | int) -> np.ndarray:
+        """The chance of reaching the nodes `after` from the nodes `since`."""
+        whole = self.ended[after] == self.ended[since]
+        return np.where(whole, np.exp(self.hazard[since] - self.hazard[after]), 0.0)
+
+    def outlasts(self, start: float) -> bool:
+        """Whether there is mass after `start`."""
+        return bool(self.ended[self.counts(np.array(start))[0]] < self.ended[-1])
+
+    def counts(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How many intervals lie wholly at or before each time, and how many do in part."""
+        slack = 0.0 if self.offset is None else rounding(times, self.offset)
+        passed = np.searchsorted(self.right, times + slack, "right")
+        if self.closed == "both":
+            return passed, np.searchsorted(self.left, times + slack, "right")
+        return passed, np.maximum(passed, np.searchsorted(self.left, times - slack))
+
+    def since(self, start: float) -> tuple[int, int]:
+        """The fewest and the most intervals that can be over by `start`, with mass left."""
+        passed, reached = map(int, self.counts(np.array(start)))
+        return passed, reached if self.ended[reached] == self.ended[passed] else passed
+
+    def extremes(self, times: np.ndarray, start: float) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes `after` and `since`, each (2, time), of the least S and of the most."""
+        (passed, reached), (fewest, most) = self.counts(times), self.since(start)
+        after = np.stack([np.where(times > start, reached, fewest), np.maximum(passed, most)])
+        return after, np.broadcast_to([[fewest], [most]], after.shape)
+
+    def bounds(self, times: np.ndarray, start: float) -> np.ndarray:
+        """The least and the most (2, time) that S(times | T > start) can be."""
+        return self.ratio(*self.extremes(times, start))
+
+    def beyond(self, times: np.ndarray) -> np.ndarray:
+        """Whether each time lies in an interval that has no end."""
+        passed, reached = self.counts(times)
+        return (passed < reached) & np.isinf(self.right[reached - 1])
+
+    def pieces(self, time: float, start: float) -> np.ndarray:
+        """The area (2, node) under the least and the most curve, from `start` to `time`."""
+        nodes, areas = np.arange(len(self.falls) + 1), []
+        for ends, since in zip((self.left, self.right), self.since(start), strict=True):
+            edges = np.clip(np.r_[start, ends, np.inf], start, max(start, time))
+            areas.append(np.diff(edges) * self.ratio(np.maximum(nodes, since), since))
+        return np.array(areas)
+
+    def beside(self, ends: np.ndarray, side: int) -> np.ndarray:
+        """The times just after `ends` if `side` is 1, or just before if it is -1."""
+        if self.offset is None:
+            return np.nextafter(ends, side * np.inf)
+        return ends + side * 4 * rounding(ends, self.offset) + side * np.finfo(float).tiny

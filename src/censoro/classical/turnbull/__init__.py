@@ -1,0 +1,1 @@
+"""Turnbull's estimator, for any mix of rows under late entry."""

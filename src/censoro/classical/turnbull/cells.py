@@ -1,0 +1,126 @@
+"""The intervals in which the estimate can fall, and the likelihood of its falls there.
+
+Time is cut into places: place 2k is the k-th distinct time itself, and 2k + 1 the gap after it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from censoro.classical.turnbull.likelihood import Likelihood
+from censoro.data import SurvivalData
+
+
+class Places(NamedTuple):
+    """A row is seen to live through the places entry, ..., low - 1, and ends before `stop`."""
+
+    times: np.ndarray  # (time,), from 0
+    entry: np.ndarray  # (row,)
+    low: np.ndarray
+    stop: np.ndarray  # -1 for a right-censored row
+
+    def exposure(self, weights: np.ndarray) -> np.ndarray:
+        """How many subjects are seen to live through each place."""
+        size = 2 * len(self.times)
+        return (
+            np.bincount(self.entry, weights, size) - np.bincount(self.low, weights, size)
+        ).cumsum()
+
+    def last(self, weights: np.ndarray) -> float:
+        """The last time at which anybody is seen to be alive."""
+        return float(
+            self.times[self.low[(weights > 0) & (self.low > self.entry)].max(initial=0) // 2]
+        )
+
+    def cut(self, time: float) -> tuple["Places", int]:
+        """The places with `time` among their times, and the place just after it."""
+        k = int(np.searchsorted(self.times, time))
+        if k < len(self.times) and self.times[k] == time:
+            return self, 2 * k + 1
+        moved = (np.where(ends >= 2 * k, ends + 2, ends) for ends in self[1:])
+        return Places(np.insert(self.times, k, time), *moved), 2 * k + 1
+
+    def ends(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The intervals (left, right] that the places low, ..., high make up."""
+        return self.times[low // 2], self.times[(high + 1) // 2]
+
+
+class Cells(NamedTuple):
+    """Runs of places low, ..., high in which the curve may fall, and those where it ends."""
+
+    low: np.ndarray  # (cell,)
+    high: np.ndarray
+    likelihood: Likelihood
+    final_low: np.ndarray  # (final cell,)
+    final_high: np.ndarray
+    live: np.ndarray  # (row,): the rows of the likelihood before it is merged
+
+
+def places_of(data: SurvivalData) -> Places:
+    """The places of a data set's rows."""
+    closed, late, count = np.isfinite(data.right), data.entry > 0, len(data)
+    columns = [0.0], data._start, data.right[closed], data.entry[late]
+    times, rank = np.unique(np.concatenate(columns), return_inverse=True)
+    start, right, entered = np.split(2 * rank[1:] + 1, [count, count + closed.sum()])
+    entry, stop = np.ones(count, np.intp), np.full(count, -1)
+    entry[late], stop[closed] = entered, right
+    return Places(times, entry, start - data._exact, stop)
+
+
+def cells_of(
+    places: Places,
+    weights: np.ndarray,
+    exposure: np.ndarray,
+    cuts: tuple[int, ...] = (),
+    allowed: np.ndarray | None = None,
+) -> Cells:
+    """The cells of Turnbull (1976) and Frydman (1994), less those that cannot be the better choice.
+
+    A fall costs nothing at a place that nobody is seen to live through. So it is infinite there
+    if some row can end there, and that row then has no more to say.
+
+    Args:
+        places, weights, exposure: The rows, and `places.exposure(weights)` or a change of it.
+        cuts: No cell spans the start of one of these places.
+        allowed: If given, the only places at which the curve may fall.
+    """
+    cost = exposure if allowed is None else np.where(allowed, exposure, np.inf)
+    free = np.r_[0, (cost == 0).cumsum()]
+    bracketed = (places.stop > 0) & (weights > 0)
+    live = bracketed & (free[places.stop] == free[places.low])
+    doomed = bracketed & ~live
+    final_low, final_high = _cheapest(places.low[doomed], places.stop[doomed], cost, ())
+    final_low, final_high = (ends[cost[final_low] == 0] for ends in (final_low, final_high))
+    # An infinite fall keeps to the first unbroken run of free places, clear of the other cells.
+    costly = np.r_[np.flatnonzero((exposure[1:] > 0) & (exposure[:-1] == 0)), len(cost)]
+    final_high = np.minimum(final_high, costly[np.searchsorted(costly, final_low)])
+
+    row_low, row_stop = places.low[live], places.stop[live]
+    low, high = _cheapest(row_low, row_stop, cost, cuts)
+    before = np.bincount(low + 1, minlength=len(cost) + 1).cumsum()
+    likelihood = Likelihood(before[row_low], before[row_stop], weights[live], exposure[low])
+    return Cells(low, high, likelihood.merged(), final_low, final_high, live)
+
+
+def _cheapest(
+    low: np.ndarray, stop: np.ndarray, cost: np.ndarray, cuts: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first and last cheapest place of each segment between the ends of the runs.
+
+    A segment is left out if a neighbour is in all the same runs, and more, at no greater cost.
+    """
+    size = len(cost)
+    opened, closed = (np.bincount(ends, minlength=size + 1)[:size] for ends in (low, stop))
+    fixed = np.zeros(size, bool)
+    fixed[[0, *cuts]] = True
+    edge = (opened > 0) | (closed > 0) | fixed
+    starts = np.flatnonzero(edge)
+    opened, closed, fixed = opened[starts], closed[starts], fixed[starts]
+    least = np.minimum.reduceat(cost, starts)
+    kept = ((opened - closed).cumsum() > 0) & np.isfinite(least)
+    kept[:-1] &= (closed[1:] > 0) | fixed[1:] | (least[1:] > least[:-1])
+    kept[1:] &= (opened[1:] > 0) | fixed[1:] | (least[:-1] > least[1:])
+    segment = edge.cumsum() - 1
+    best = np.flatnonzero(cost == np.where(kept, least, -1.0)[segment])
+    new = np.diff(segment[best], prepend=-1, append=-1) != 0
+    return best[new[:-1]], best[new[1:]]

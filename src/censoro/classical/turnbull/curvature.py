@@ -1,0 +1,110 @@
+"""The information about the falls in some cells, without a matrix of rows by cells.
+
+In the cumulative hazard at the nodes between the cells it is a graph's Laplacian: a row is an edge
+between the ends of its run. Node 0 is fixed.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from censoro.classical.runs import cover_sums, run_sums
+
+Solver = Callable[[np.ndarray], np.ndarray]
+_MOST_ITERATIONS = 5000
+
+
+class Curvature(NamedTuple):
+    """The quadratic form sum(edges * (the falls in a run)^2) + sum(ridge * falls^2)."""
+
+    first: np.ndarray  # (row,)
+    stop: np.ndarray
+    edges: np.ndarray
+    ridge: np.ndarray  # (cell,)
+
+    def times(self, step: np.ndarray) -> np.ndarray:
+        """The matrix times a vector (cell,)."""
+        forces = self.edges * run_sums(step, self.first, self.stop)
+        return cover_sums(forces, self.first, self.stop, len(step)) + self.ridge * step
+
+    def restricted(self, kept: np.ndarray) -> "Curvature":
+        """The rows and columns of the `kept` cells."""
+        before = np.r_[0, kept.cumsum()]
+        return Curvature(before[self.first], before[self.stop], self.edges, self.ridge[kept])
+
+    def solver(self, dense: int, accuracy: float, nodes: np.ndarray | float = 0.0) -> Solver:
+        """What multiplies (cell, k) by the inverse, or gives NaN if there is none.
+
+        Args:
+            dense: Up to this many cells it is Cholesky's method; beyond, conjugate gradients.
+            accuracy: The share of the residual that those may leave.
+            nodes: Added to the diagonal at the nodes from 1 on.
+        """
+        size, length = len(self.ridge), self.stop - self.first
+        near, far = length == 1, length > 1
+        chain = self.ridge + np.bincount(self.first[near], self.edges[near], size)
+        first, stop, edges = self.first[far], self.stop[far], self.edges[far]
+        degree = (np.bincount(first, edges, size + 1) + np.bincount(stop, edges, size + 1))[1:]
+        bands = _Bands(chain + np.r_[chain[1:], 0.0] + degree + nodes, -chain[1:])
+        inner = first > 0
+        others = first[inner] - 1, stop[inner] - 1, edges[inner]
+        solve = _direct(bands, *others) if size <= dense else _iterated(bands, *others, accuracy)
+
+        def solved(right: np.ndarray) -> np.ndarray:
+            return np.diff(solve(-np.diff(right, axis=0, append=0.0)), axis=0, prepend=0.0)
+
+        return solved if size else np.copy
+
+
+class _Bands(NamedTuple):
+    """The whole diagonal, and the entries beside it."""
+
+    diagonal: np.ndarray
+    beside: np.ndarray
+
+
+def _direct(bands: _Bands, row: np.ndarray, column: np.ndarray, edges: np.ndarray) -> Solver:
+    from scipy.linalg import lapack
+
+    size = len(bands.diagonal)
+    upper = np.bincount(row * size + column, -edges, size**2).astype(float)
+    upper[:: size + 1], upper[1 :: size + 1] = bands
+    factor, failed = lapack.dpotrf(upper.reshape(size, size).T, lower=1, clean=0, overwrite_a=1)
+    if failed:
+        return lambda right: np.full(right.shape, np.nan)
+    return lambda right: lapack.dpotrs(factor, right, lower=1)[0]
+
+
+def _iterated(
+    bands: _Bands, row: np.ndarray, column: np.ndarray, edges: np.ndarray, accuracy: float
+) -> Solver:
+    """Conjugate gradients, preconditioned by the bands, which hold all the exact rows."""
+    from scipy import sparse
+    from scipy.linalg import lapack
+
+    size = len(bands.diagonal)
+    *factor, failed = lapack.dpttrf(*bands)
+    upper = sparse.coo_array((edges, (row, column)), shape=(size, size))
+    lower = upper.T
+
+    def solve(right: np.ndarray) -> np.ndarray:
+        # `banded` is the bands times the direction, kept by recurrence: the product would cancel.
+        found, direction, banded = np.zeros((3, size))
+        residual, previous, goal = right.copy(), np.inf, None
+        for _ in range(0 if failed else _MOST_ITERATIONS):
+            scaled = lapack.dpttrs(*factor, residual)[0]
+            left = residual @ scaled
+            goal = accuracy**2 * left if goal is None else goal
+            if left <= goal:
+                return found
+            direction = scaled + left / previous * direction
+            banded = residual + left / previous * banded
+            image = banded - upper @ direction - lower @ direction
+            if (bend := direction @ image) <= 0:
+                break
+            found, residual = found + left / bend * direction, residual - left / bend * image
+            previous = left
+        return np.full(size, np.nan)
+
+    return lambda right: np.apply_along_axis(solve, 0, right)

@@ -1,0 +1,149 @@
+"""The intervals of the NPMLE."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import ClassVar
+
+import numpy as np
+
+from censoro.classical.inference import Inference, Limits, Query
+from censoro.classical.steps import Steps
+from censoro.classical.turnbull.climb import TOLERANCE
+from censoro.classical.turnbull.cube_root import cube_root_limits
+from censoro.classical.turnbull.curvature import Solver
+from censoro.classical.turnbull.fit import Fit
+from censoro.classical.turnbull.likelihood import Likelihood
+from censoro.classical.turnbull.profile import ratio_limit
+from censoro.data import SurvivalData
+from censoro.errors import ModelError
+
+_DENSE, _ACCURACY = 1500, 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Information(Inference):
+    """Wald's limits from the observed information, with the support held fixed."""
+
+    data: SurvivalData
+    fit: Fit
+
+    def variance(self, slopes: np.ndarray) -> np.ndarray:
+        kept, solve, loose = self._support
+        finite = self.fit.cell >= 0
+        pooled = np.zeros((kept.sum(), slopes.shape[1]))
+        place = (kept.cumsum() - 1)[self.fit.cell[finite]]
+        np.add.at(pooled, place, slopes[finite] * self.fit.share[finite, None])
+        undetermined = np.diff(pooled, axis=0, append=0.0)[loose].any(0)
+        return np.where(undetermined, np.nan, (pooled * solve(pooled)).sum(0))
+
+    def flat(self, times: np.ndarray, start: float) -> np.ndarray:
+        if not self.data.entry.any():
+            return super().flat(times, start)
+        # A node that no chain of rows ties to the first can move with no change in likelihood.
+        cells = self.fit.cells
+        tight = self.fit.summit.slope > -100 * TOLERANCE
+        nodes = np.flatnonzero(_loose(cells.likelihood.restricted(tight)))
+        left, right = self.fit.places.ends(cells.low[tight], cells.high[tight])
+        both = np.append(times, start)
+        within = np.searchsorted(left[nodes], both) > np.searchsorted(
+            np.append(right, np.inf)[nodes + 1], both, "right"
+        )
+        return (within[:-1] | within[-1]) & (times > start)
+
+    def appetite(self, method: str) -> int:
+        return 300 if (self.fit.summit.falls > 0).sum() > _DENSE else super().appetite(method)
+
+    @cached_property
+    def _support(self) -> tuple[np.ndarray, Solver, np.ndarray]:
+        """The cells that fall, the inverse of their information, and the nodes that it leaves."""
+        kept = self.fit.summit.falls > 0
+        small = self.fit.cells.likelihood.restricted(kept)
+        curvature, loose = small.curvature(small.sums(self.fit.summit.falls[kept])), _loose(small)
+        return kept, curvature.solver(_DENSE, _ACCURACY, _anchors(small)), loose
+
+
+@dataclass(frozen=True, eq=False)
+class Turnbull(Information):
+    """With the methods of Goodall, Dunn and Babiker (2004), and the cube-root law."""
+
+    methods: ClassVar = ("log-log", "likelihood-ratio", "wald-1", "wald-2", "cube-root")
+
+    def appetite(self, method: str) -> int:
+        costly = {"likelihood-ratio": 39, "wald-1": 100, "cube-root": 300}
+        return costly.get(method, super().appetite(method))
+
+    def turning_points(self) -> np.ndarray:
+        return self.fit.places.times
+
+    def limits(self, times: np.ndarray, query: Query) -> Limits:
+        if query.method == "cube-root":
+            return cube_root_limits(self.data, self.steps, times, query)
+        if query.method == "wald-1":
+            return self._every_cell.wald(times, query.start, query.z, "plain")
+        if query.method != "likelihood-ratio":
+            transform = "plain" if query.method == "wald-2" else query.method
+            return self.wald(times, query.start, query.z, transform)
+        sd = self.wald(times, query.start, query.z, "plain").sd
+        return Limits(sd, self.limit(times, query, False), self.limit(times, query, True))
+
+    def limit(self, times: np.ndarray, query: Query, upper: bool) -> np.ndarray:
+        if query.method != "likelihood-ratio":
+            return super().limit(times, query, upper)
+        after, since = self.steps.extremes(times, query.start)
+        spread = np.sqrt(self.log_variance(after[int(upper)], since[int(upper)]))
+        limit = partial(ratio_limit, self.fit, self.data.weights, query.start)
+        return np.array([limit(t, query.z, sd, upper) for t, sd in zip(times, spread, strict=True)])
+
+    @cached_property
+    def _every_cell(self) -> Inference:
+        """Wald-1, whose information is that of the masses of all the cells, empty ones too."""
+        if self.data.entry[self.data.weights > 0].any():
+            raise ModelError(
+                "Under late entry the information of Wald-1 need not have an inverse. Use "
+                "method='wald-2' or 'likelihood-ratio'."
+            )
+        cells, falls = self.fit.cells, self.fit.summit.falls
+        sums, final = cells.likelihood.sums(falls), np.full(len(cells.final_low), np.inf)
+        # Where the slope is not 0, the change of scale from masses to falls adds to the curvature.
+        bend = np.diff(cells.likelihood.slope(sums), append=0.0)
+        solve = cells.likelihood.curvature(sums).solver(_DENSE, _ACCURACY, bend)
+        ends = self.fit.places.ends(
+            np.r_[cells.low, cells.final_low], np.r_[cells.high, cells.final_high]
+        )
+        last = self.fit.places.last(self.data.weights)
+        return _EveryCell(
+            Steps.completed(*ends, np.r_[falls, final], last, self.data.closed), solve
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _EveryCell(Inference):
+    solve: Solver
+
+    def variance(self, slopes: np.ndarray) -> np.ndarray:
+        return (slopes[:-1] * self.solve(slopes[:-1])).sum(0)
+
+
+def _components(likelihood: Likelihood) -> np.ndarray:
+    """A label for each node, shared by those that a chain of rows joins."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    nodes = likelihood.size + 1
+    if np.bincount(likelihood.stop, minlength=nodes)[1:].all():
+        return np.zeros(nodes, int)
+    graph = sparse.coo_array((likelihood.weights, likelihood[:2]), shape=(nodes, nodes))
+    return connected_components(graph, directed=False)[1]
+
+
+def _loose(likelihood: Likelihood) -> np.ndarray:
+    """Which of the nodes from 1 on are not joined to node 0."""
+    labels = _components(likelihood)
+    return labels[1:] != labels[0]
+
+
+def _anchors(likelihood: Likelihood) -> np.ndarray:
+    """1 at one node of each loose component, which gives the information an inverse."""
+    anchors = np.zeros(likelihood.size + 1)
+    anchors[np.unique(_components(likelihood), return_index=True)[1]] = 1.0
+    return anchors[1:]

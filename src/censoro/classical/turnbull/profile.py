@@ -1,0 +1,101 @@
+"""Likelihood-ratio limits for S(time | T > start).
+
+Fixing S by a Lagrange multiplier adds that multiplier to the exposure from `start` to `time`, so
+the constrained maximum is the ordinary one of slightly different data.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from censoro.classical.turnbull.cells import Cells, Places, cells_of
+from censoro.classical.turnbull.climb import climb
+from censoro.classical.turnbull.fit import Fit
+from censoro.errors import ConvergenceWarning, warn
+
+# The most that a limit's fall may be off, as a share of its distance from the estimate.
+_ACCURACY = 1e-7
+_ITERATIONS, _TRIALS = 2000, 100
+# A negative multiplier stops short of the least exposure by exp(-this); beyond, all is linear.
+_FARTHEST = 16.0
+
+
+class _Point(NamedTuple):
+    """A point on the profile likelihood."""
+
+    reach: float  # the size of the multiplier, on the scale that is searched
+    slope: float  # of the drop, in the `move`
+    move: float  # the fall of log S, signed so that it grows away from the estimate
+    drop: float  # of the log likelihood
+
+
+def ratio_limit(
+    fit: Fit, weights: np.ndarray, start: float, time: float, z: float, sd: float, upper: bool
+) -> float:
+    """The S at which twice the log likelihood is z^2 below its maximum. `sd` is that of log S."""
+    if time <= start:
+        return 1.0
+    places, low = fit.places.cut(start)
+    places, stop = places.cut(time)
+    exposure, within = places.exposure(weights), np.zeros(2 * len(places.times))
+    within[low:stop] = 1.0
+    room = exposure[low:stop].min()
+    if not upper and room == 0:
+        return 0.0
+    cells = cells_of(places, weights, exposure + upper * within, (low, stop))
+    exposure, within = exposure[cells.low], within[cells.low]
+    falls, top, goal = _carried(fit, places, cells), fit.log_likelihood, z**2 / 2
+
+    def point(reach: float) -> _Point:
+        nonlocal falls
+        multiplier = reach if upper else room * np.expm1(-reach / room)
+        tilted = cells.likelihood._replace(exposure=exposure + multiplier * within)
+        summit = climb(tilted, _ITERATIONS, falls)
+        if not summit.converged:
+            warn(
+                f"The likelihood-ratio limit at {time:g} has not converged. Use method='log-log'.",
+                ConvergenceWarning,
+            )
+        falls = summit.falls
+        drop = top - tilted._replace(exposure=exposure).value(falls)
+        return _Point(reach, abs(multiplier), within @ falls * (-1 if upper else 1), max(drop, 0.0))
+
+    # The drop is convex in the move, so a tangent overshoots the limit and a chord falls short.
+    near, far = None, None
+    farthest = np.inf if upper else _FARTHEST * room
+    reach = min(z / sd if sd > 0 else max(room, 1.0), farthest / 8)
+    for trial in range(_TRIALS):
+        here = point(reach)
+        near, far = (here, far) if here.drop < goal else (near, here)
+        outer = min(p.move + (goal - p.drop) / p.slope for p in (near, far) if p)
+        gap = abs(goal - here.drop) / goal
+        if near and far:
+            share = (goal - near.drop) / (far.drop - near.drop)
+            gap = min(
+                gap, np.sqrt(abs(outer - near.move - share * (far.move - near.move)) * far.slope)
+            )
+        if gap**2 < _ACCURACY or (near and (near.reach >= farthest or (upper and near.move == 0))):
+            break
+        reach = min(_next_reach(near, far, goal, trial), farthest)
+    return float(np.exp(min(outer, 0.0) if upper else -outer))
+
+
+def _next_reach(near: _Point | None, far: _Point | None, goal: float, trial: int) -> float:
+    """The root of the drop is nearly linear in the multiplier. Every third step only halves."""
+    if near and far:
+        low, high = np.sqrt([near.drop, far.drop])
+        share = 0.5 if trial % 3 == 2 and trial > 3 else (np.sqrt(goal) - low) / (high - low)
+        return near.reach + share * (far.reach - near.reach)
+    only = near or far
+    assert only is not None
+    factor = np.sqrt(goal / max(only.drop, goal / 16))
+    return float(only.reach * factor ** (1 + trial / 4))
+
+
+def _carried(fit: Fit, places: Places, cells: Cells) -> np.ndarray | None:
+    """The fit's falls in other cells, if that gives every row some probability."""
+    size = cells.likelihood.size
+    cell = np.searchsorted(places.ends(cells.low, cells.high)[1], fit.steps.right)
+    known = np.where(np.isinf(fit.steps.falls), 0.0, fit.steps.falls)
+    falls = np.bincount(cell, known, size + 1)[:size]
+    return falls if cells.likelihood.sums(falls).all() else None
