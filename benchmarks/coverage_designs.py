@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from scipy import stats
+import numpy as np
+from scipy import optimize, stats
 
 import censoro as cs
 
@@ -38,6 +40,13 @@ class Design(NamedTuple):
     times: tuple  # of the pointwise intervals
     span: tuple  # of the band
     given: float = 0.0
+
+    def survival(self, t):
+        with jax.enable_x64(True):
+            return np.asarray(self.truth.survival(t) / self.truth.survival(self.given))
+
+    def median(self):
+        return optimize.brentq(lambda t: self.survival(t) - 0.5, self.given, 10)
 
 
 right = partial(cs.simulate.right_censored, censoring=stats.uniform(0, 2))

@@ -10,11 +10,9 @@ import json
 import warnings
 from pathlib import Path
 
-import jax
 import numpy as np
 import numpyro.distributions as dist
 from coverage_designs import DESIGNS
-from scipy import optimize
 
 import censoro as cs
 
@@ -41,13 +39,9 @@ def assess(posterior, design, truth):
 
 
 def true_values(design):
-    def survival(t):
-        with jax.enable_x64(True):
-            return np.asarray(design.truth.survival(t) / design.truth.survival(design.given))
-
-    truth = {f"t{i}": survival(t) for i, t in enumerate(design.times)}
-    truth["median"] = optimize.brentq(lambda t: survival(t) - 0.5, design.given, 10)
-    return truth | dict.fromkeys(("rank", "sup-t"), survival(np.linspace(*design.span, 100)))
+    truth = {f"t{i}": design.survival(t) for i, t in enumerate(design.times)}
+    truth["median"] = design.median()
+    return truth | dict.fromkeys(("rank", "sup-t"), design.survival(np.linspace(*design.span, 100)))
 
 
 def study(number, prior, replications, chains=1):

@@ -15,4 +15,11 @@ def run_sums(values: np.ndarray, first: np.ndarray, stop: np.ndarray) -> np.ndar
 def cover_sums(values: np.ndarray, first: np.ndarray, stop: np.ndarray, size: int) -> np.ndarray:
     """For each of `size` cells, the total value of the runs that hold it."""
     opened, closed = (np.bincount(end, values, size + 1) for end in (first, stop))
-    return (opened - closed)[:-1].cumsum(dtype=np.longdouble).astype(float)
+    # Summing inwards from both ends keeps the rounding of large totals out of the small ones.
+    sizes, change = (np.abs(opened) + np.abs(closed)).cumsum(), opened - closed
+    middle = int(np.searchsorted(sizes, sizes[-1] / 2)) if np.isfinite(sizes[-1]) else 0
+    halves = (
+        change[:middle].cumsum(dtype=np.longdouble),
+        change[:middle:-1].cumsum(dtype=np.longdouble),
+    )
+    return np.concatenate([halves[0], -halves[1][::-1]]).astype(float)
