@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from coverage_designs import DESIGNS, WEIBULLS, Design, right
+from coverage_designs import DESIGNS, WEIBULLS, Design, inspected, right
 from scipy import stats
 
 import censoro as cs
@@ -23,6 +23,7 @@ status = partial(cs.simulate.current_status, inspection=stats.uniform(0, 2))
 ALL = DESIGNS + [
     Design("Current status", n, cs.Weibull(1.0, 1.0), status, *WEIBULLS[1.0]) for n in (100, 1000)
 ]
+ALL += [Design("Interval, shape 2", 2500, cs.Weibull(1.0, 2.0), inspected, *WEIBULLS[2.0])]
 RESAMPLES, BOOTSTRAPPED = 200, {1, 7, 17}
 
 
@@ -40,6 +41,7 @@ def tables(data, design, number, replication):
     else:
         fit, points = cs.npmle(data), ["likelihood-ratio", "log-log", "wald-2"]
         points += ["wald-1"] * (not given) + ["cube-root"] * (design.scheme is status)
+        points = points[1:3] if design.n > 2000 else points
     for method in points:
         yield "points", method, fit.survival(times, given=given, method=method)
     if number in BOOTSTRAPPED and replication % 4 == 0:

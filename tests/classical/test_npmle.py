@@ -151,9 +151,9 @@ def test_right_censored_data_give_kaplan_meier(n, late):
     )
     ours, theirs = cs.npmle(data), cs.kaplan_meier(data)
     assert_allclose(ours.support, theirs.support.iloc[:, :4], 0, 1e-10)
-    assert_allclose(ours.survival(given=0.2), theirs.survival(given=0.2), 0, 1e-8)
+    assert_allclose(ours.survival(given=0.2, method="log-log"), theirs.survival(given=0.2), 0, 1e-8)
     assert_allclose(ours.restricted_mean(2), theirs.restricted_mean(2), 0, 1e-8)
-    assert_allclose(ours.quantile([0.3, 0.5]), theirs.quantile([0.3, 0.5]))
+    assert_allclose(ours.quantile([0.3, 0.5], method="log-log"), theirs.quantile([0.3, 0.5]))
     assert ours.log_likelihood == pytest.approx(theirs.log_likelihood)
 
 
@@ -279,10 +279,10 @@ def test_row_order_time_units_and_repeated_rows_do_not_matter(estimator):
 @quiet
 def test_conjugate_gradients_agree_with_cholesky(monkeypatch):
     data = inspected(0, 1500, exact=0.2, late=True)
-    direct = cs.npmle(data).survival()
+    direct = cs.npmle(data).survival(method="log-log")
     monkeypatch.setattr(climb, "_DENSE", 2)
     monkeypatch.setattr(intervals, "_DENSE", 2)
-    assert_allclose(cs.npmle(data).survival(), direct, 0, 1e-7)
+    assert_allclose(cs.npmle(data).survival(method="log-log"), direct, 0, 1e-7)
 
 
 @quiet

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -21,7 +20,10 @@ class Bootstrap(Inference):
 
     original: Inference
     resamples: list[Steps]
-    methods: ClassVar = ("percentile",)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return ("percentile",)
 
     def variance(self, slopes: np.ndarray) -> np.ndarray:
         return self.original.variance(slopes)

@@ -23,8 +23,9 @@ def npmle(
     """The nonparametric maximum likelihood estimate of the curve.
 
     From `SurvivalData` it is a `CurveEstimate`, whose `survival` and `quantile` take the methods
-    "log-log", "likelihood-ratio", "wald-1", "wald-2" and "cube-root". From `CensoredOriginData`
-    it is an `OriginEstimate` of the origin and the duration, taken to be independent.
+    "likelihood-ratio", "log-log", "wald-1", "wald-2" and "cube-root". The first is the default up
+    to 2,000 subjects, and the second beyond. From `CensoredOriginData` it is an `OriginEstimate`
+    of the origin and the duration, taken to be independent.
 
     Args:
         data: Any mix of rows, with any entry times and weights.

@@ -61,8 +61,11 @@ class Inference(ABC):
     """An estimator's intervals. The first of each list of methods is its default."""
 
     steps: Steps
-    methods: ClassVar[tuple[str, ...]] = TRANSFORMS
     bands: ClassVar[tuple[str, ...]] = ("bonferroni",)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return TRANSFORMS
 
     @property
     def quantile_methods(self) -> tuple[str, ...]:
@@ -133,7 +136,7 @@ class Inference(ABC):
         ends = np.unique(np.r_[query.start, self.turning_points()])
         ends = ends[(ends >= query.start) & np.isfinite(ends)]
         times = np.c_[ends, self.steps.beside(ends, 1)].ravel()
-        width = max(self.appetite(query.method) // 20, 1)
+        width = max(self.appetite(query.method) // 50, 1)
 
         def first(upper: bool, level: float) -> float:
             def reached(places: np.ndarray) -> np.ndarray:

@@ -20,8 +20,11 @@ class ProductLimit(Inference):
     events: np.ndarray  # (interval,)
     at_risk: np.ndarray
     variances: np.ndarray  # 0 for an infinite fall
-    methods: ClassVar = (*TRANSFORMS, "thomas-grunkemeier", "strawderman-parzen-wells")
     bands: ClassVar = ("equal-precision", "hall-wellner", "bonferroni")
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return (*TRANSFORMS, "thomas-grunkemeier", "strawderman-parzen-wells")
 
     @property
     def quantile_methods(self) -> tuple[str, ...]:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import ClassVar
 
 import numpy as np
 
@@ -18,6 +17,8 @@ from censoro.data import SurvivalData
 from censoro.errors import ModelError
 
 _DENSE, _ACCURACY = 1500, 1e-8
+# Wald's limits cover far too little in small samples, and the likelihood ratio is slow in large.
+_SMALL_SAMPLE = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +67,14 @@ class Information(Inference):
 class Turnbull(Information):
     """With the methods of Goodall, Dunn and Babiker (2004), and the cube-root law."""
 
-    methods: ClassVar = ("log-log", "likelihood-ratio", "wald-1", "wald-2", "cube-root")
+    @property
+    def methods(self) -> tuple[str, ...]:
+        best = "likelihood-ratio", "log-log"
+        small = self.data.weights.sum() <= _SMALL_SAMPLE
+        return (*(best if small else best[::-1]), "wald-1", "wald-2", "cube-root")
 
     def appetite(self, method: str) -> int:
-        costly = {"likelihood-ratio": 39, "wald-1": 100, "cube-root": 300}
+        costly = {"likelihood-ratio": 90, "wald-1": 100, "cube-root": 300}
         return costly.get(method, super().appetite(method))
 
     def turning_points(self) -> np.ndarray:
