@@ -85,6 +85,7 @@ def main():
     if options.table:
         return print_tables(options.table)
     warnings.simplefilter("ignore", cs.ExtrapolationWarning)
+    warnings.simplefilter("ignore", cs.ApproximationWarning)
     for number in options.design:
         for row in study(number, options.replications):
             print(json.dumps(row), flush=True)

@@ -25,7 +25,7 @@ class ExtrapolationWarning(UserWarning):
 
 
 class ApproximationWarning(UserWarning):
-    """An approximation broke down, and a slower method took its place."""
+    """An approximation does not suit the data. The message says what took its place, or should."""
 
 
 def warn(message: str, category: type[Warning]) -> None:

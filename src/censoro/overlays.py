@@ -36,9 +36,8 @@ def _curve(other: Any, times: np.ndarray, start: float) -> tuple[pd.Series, dict
         with jax.enable_x64(True):
             logs = np.asarray(other.log_survival(np.append(start, np.maximum(times, start))))
         return pd.Series(np.exp(logs[1:] - logs[0]), times), {}
-    if hasattr(other, "_line"):  # a step curve, joined across the intervals where it is not known
-        own = np.unique(np.r_[times.min(), other._plot_times(start), times.max()])
-        return other._line(own[(own >= times.min()) & (own <= times.max())], start).dropna(), {}
+    if hasattr(other, "_line"):
+        return other._line(times, start), {}
     if not hasattr(other, "survival"):
         raise ValueError(
             "An overlay is a lifetime, a result, or a pandas Series of S indexed by time, not "

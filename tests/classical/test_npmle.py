@@ -1,6 +1,7 @@
 """The NPMLE of ordinary data, against published values and slow plain versions."""
 
 import json
+import pickle
 import warnings
 from pathlib import Path
 
@@ -138,6 +139,8 @@ def test_a_ridge_under_late_entry_is_named():
     data = cs.SurvivalData([0, 1, 9, 2], [2, 3, INF, INF], entry=[0, 1, 0, 1])
     with pytest.warns(cs.ExtrapolationWarning, match="no strict maximum .* times 1, so"):
         cs.npmle(data).survival([1, 2])
+    with pytest.warns(cs.ExtrapolationWarning, match="no strict maximum"):
+        cs.npmle(data).bounds(1)
 
 
 @quiet
@@ -171,7 +174,7 @@ def test_current_status_data_get_the_max_min_formula_without_iterating(monkeypat
         for j in range(40)
     ]
     fit = cs.npmle(cs.SurvivalData.from_current_status(times, seen))
-    assert_allclose(1 - fit.survival(times)["estimate"], formula, 0, 1e-12)
+    assert_allclose(1 - fit.bounds(times)["least"], formula, 0, 1e-12)
 
 
 def test_the_cube_root_interval_follows_the_limit_law():
@@ -267,13 +270,13 @@ def test_shens_estimator_is_the_limit_of_his_iteration():
 @quiet
 @pytest.mark.parametrize("estimator", ["turnbull", "self-consistent"])
 def test_row_order_time_units_and_repeated_rows_do_not_matter(estimator):
-    data, times = plain.mixed_rows(4, 40), np.arange(1.0, 9)
+    data, times = plain.mixed_rows(4, 40), np.arange(1.0, 9) + 0.1
     rows = np.random.default_rng(0).permutation(np.repeat(np.arange(40), data.weights.astype(int)))
     other = cs.SurvivalData(
-        data.left[rows] * 64, data.right[rows] * 64, entry=data.entry[rows] * 64
+        data.left[rows] / 10, data.right[rows] / 10, entry=data.entry[rows] / 10
     )
     first, second = (cs.npmle(one, method=estimator) for one in (data, other))
-    assert_allclose(first.survival(times), second.survival(times * 64), 0, 1e-7)
+    assert_allclose(first.survival(times), second.survival(times / 10), 0, 1e-7)
 
 
 @quiet
@@ -293,6 +296,32 @@ def test_data_that_say_little(right):
     assert fit.survival(3).iloc[0, 2:].tolist() == [0, 1]
     assert fit.quantile().iloc[0, 2:].tolist() == [0, INF]
     assert repr(fit).startswith("NPMLE: 1 support interval")
+
+
+def test_shens_sd_allows_for_the_split_among_middles():
+    fit = cs.npmle(cs.SurvivalData([0, 0], [2, 4], weights=[50, 50]), method="self-consistent")
+    assert_allclose(fit.survival(1).iloc[0, :2], [0.5, 0.05])
+
+
+@quiet
+def test_a_condition_inside_a_support_interval():
+    fit = cs.npmle(cs.SurvivalData([3, 0, 0], [INF, 4, 5]))
+    assert fit.survival(4, given=1)["upper"].item() == 1
+
+
+@quiet
+def test_limits_that_rise_again_are_searched_in_full():
+    rng = np.random.default_rng(11)
+    visits = rng.uniform(0, 6, 100)
+    fit = cs.npmle(cs.SurvivalData.from_current_status(visits, rng.exponential(1, 100) <= visits))
+    table = fit.survival(fit.support["right"], method="wald-1")
+    assert fit.quantile(method="wald-1")["upper"].item() == table.index[table["upper"] <= 0.5][0]
+
+
+def test_a_result_that_has_been_used_pickles():
+    fit = cs.npmle(POOLED)
+    assert repr(fit) == repr(pickle.loads(pickle.dumps(fit)))
+    assert fit.band([]).empty
 
 
 def test_stopping_early_is_reported():

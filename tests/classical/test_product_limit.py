@@ -132,7 +132,7 @@ def test_strawderman_parzen_wells_follows_its_formula():
     expected = [TIMES[np.argmax(limit(alpha) >= -np.log(0.75))] for alpha in (0.975, 0.025)]
     method = {"method": "strawderman-parzen-wells"}
     assert TREATED.quantile(0.25, **method).iloc[0, 2:].tolist() == expected
-    table = TREATED.cumulative_hazard(TIMES, **method)
+    table = cs.nelson_aalen(TREATED.data).cumulative_hazard(TIMES, **method)
     assert_allclose(table.iloc[:, 2:], np.c_[limit(0.025), limit(0.975)])
 
 
@@ -158,7 +158,18 @@ def test_a_gap_in_the_risk_set_is_named():
         fit.survival(2)
     with pytest.warns(cs.ExtrapolationWarning, match="live through 3 to 5.* given=5"):
         fit.survival(6, given=1)
+    with pytest.warns(cs.ExtrapolationWarning, match="live through 3 to 5"):
+        fit.bounds(4, given=1)
     assert fit.survival(6, given=5)["estimate"].item() == pytest.approx(0.5)
+
+
+def test_borrowed_quantile_limits_warn_where_they_do_not_suit():
+    tied = cs.SurvivalData.from_events([1, 2, 3, 3], [1, 1, 1, 0], weights=[300, 300, 200, 200])
+    with pytest.warns(cs.ApproximationWarning, match="off centre"):
+        cs.kaplan_meier(tied).quantile(method="strawderman-parzen-wells")
+    lost = cs.SurvivalData.from_events([1, 2, 3, 4], [0, 1, 1, 0], weights=[70, 10, 10, 10])
+    with pytest.warns(cs.ApproximationWarning, match="too short"):
+        cs.kaplan_meier(lost).quantile(method="hutson")
 
 
 def test_the_mean_given_survival_is_that_of_the_survivors():

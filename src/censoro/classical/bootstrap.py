@@ -34,8 +34,8 @@ class Bootstrap(Inference):
     def appetite(self, method: str) -> int:
         return 1000
 
-    def turning_points(self) -> np.ndarray:
-        return np.concatenate([np.r_[one.left, one.right] for one in self.resamples])
+    def search(self, method: str) -> tuple[np.ndarray, int]:
+        return np.concatenate([np.r_[one.left, one.right] for one in self.resamples]), 100
 
     def limits(self, times: np.ndarray, query: Query) -> Limits:
         widest = np.stack([times <= query.start, np.ones(len(times))])

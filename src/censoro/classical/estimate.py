@@ -19,7 +19,7 @@ from censoro.arguments import (
     checked_seed,
     checked_times,
 )
-from censoro.classical import notes
+from censoro.classical import drawing, notes
 from censoro.classical.bootstrap import Bootstrap, resampled_weights
 from censoro.classical.inference import REACHED, Inference, Limits, Query
 from censoro.classical.steps import Steps
@@ -125,6 +125,7 @@ class CurveEstimate:
         start = self._start(given)
         times = self._times(times, start)
         least, most = self._steps.bounds(times, start)
+        self._warn_if_open(times, start)
         return pd.DataFrame({"least": least, "most": most}, pd.Index(times, name="time"))
 
     def cumulative_hazard(
@@ -192,8 +193,7 @@ class CurveEstimate:
         errors = [self._inference.area(time, query) for time in times]
         sd, lower, upper = np.reshape(errors, (-1, 3)).T
         notes.warn_of_bounds([f"The mean up to {time:g}" for time in times], least, most)
-        notes.warn_if_flat(times[np.isnan(sd)], "times")
-        notes.warn_if_blind(self.data, times, query.start)
+        self._warn_if_open(self._steps.spanned(np.r_[query.start, times], query.start), query.start)
         beyond = (least < most) & self._steps.beyond(times)
         estimate, sd = np.where(beyond, np.nan, [(least + most) / 2, sd])
         return tabulate([estimate, sd, before + lower, before + upper], times, "time")
@@ -231,7 +231,7 @@ class CurveEstimate:
         Where the curve is not identified the line breaks, and a hatched box shows its bounds.
 
         Args:
-            times: By default they span the support.
+            times: The plot spans them; by default, it spans the support.
             band: Also shade the simultaneous band, from the first fall to the last.
             overlay: Other curves by label: lifetimes, results, or Series of S indexed by time.
             at_risk: Add the numbers at risk: at the ticks if True, or at these times.
@@ -241,19 +241,11 @@ class CurveEstimate:
         start, label = query.start, style.get("label")
         if self.data is None and at_risk is not False:
             raise ModelError("The curves of a censored origin have no numbers at risk.")
-        times = np.unique(self._plot_times(start) if times is None else checked_times(times))
-        notes.warn_if_blind(self.data, times, start)
-        least, most = self._steps.bounds(times, start)
-        line, inside = self._line(times, start), (least > 0) & (most < 1)
-        table = self._shade(line, query, self._inference.limits)
-        wide = None
-        if band and inside.any():
-            whole = query._replace(method=self._inference.bands[0])
-            wide = self._shade(line[inside], whole, lambda t, q: self._inference.band(t, q, None))
+        times = self._steps.spanned(None if times is None else checked_times(times), start)
+        self._warn_if_open(times, start)
         if overlay:
             style.setdefault("label", self._name)
-        ax = plots.draw_curve(table, wide, query.level, plots.survival_name(start), ax, **style)
-        plots.draw_bounds(ax, times, least, most)
+        ax = drawing.draw_steps(self._inference, times, query, band, ax, **style)
         overlays.draw(ax, overlay, times, start)
         if self.data is not None:
             plots.draw_at_risk(ax, self.data.at_risk, at_risk, label)
@@ -316,35 +308,15 @@ class CurveEstimate:
         least, most = self._steps.bounds(times, start)
         condition = f" | T > {start:g}" if start else ""
         notes.warn_of_bounds([f"S({time:g}{condition})" for time in times], least, most)
-        notes.warn_if_flat(times[self._inference.flat(times, start)], "times")
-        notes.warn_if_blind(self.data, times, start)
+        self._warn_if_open(times, start)
         estimate = np.where((least < most) & self._steps.beyond(times), np.nan, (least + most) / 2)
         certain = np.where(times > start, limits, [[0.0], [1.0], [1.0]])
         return tabulate([estimate, *certain], times, "time")
 
+    def _warn_if_open(self, times: np.ndarray, start: float) -> None:
+        notes.warn_if_flat(times[self._inference.flat(times, start)], "times")
+        notes.warn_if_blind(self.data, times, start)
+
     def _line(self, times: np.ndarray, start: float) -> pd.Series:
-        """S by time, and NaN where it is not identified."""
-        import pandas as pd
-
-        least, most = self._steps.bounds(times, start)
-        return pd.Series(np.where(least < most, np.nan, least), times)
-
-    def _shade(
-        self, line: pd.Series, query: Query, limits: Callable[[np.ndarray, Query], Limits]
-    ) -> pd.DataFrame:
-        """The line's limits. Costly ones are found at some times, and widened in between."""
-        times = line.index.to_numpy()
-        count = min(len(times), self._inference.appetite(query.method))
-        places = np.unique(np.linspace(0, len(times) - 1, count).round().astype(int))
-        chosen = times[places]
-        sd, lower, upper = limits(chosen, query)
-        later, earlier = np.searchsorted(chosen, times), np.searchsorted(chosen, times, "right") - 1
-        return tabulate([line, sd[later], lower[later], upper[earlier]], times, "time")
-
-    def _plot_times(self, start: float) -> np.ndarray:
-        """Both sides of every end, and a little beyond the last."""
-        steps = self._steps
-        ends = np.unique(np.r_[start, steps.left, steps.right])
-        ends = ends[(ends >= start) & np.isfinite(ends)]
-        sides = steps.beside(ends[1:], -1), steps.beside(ends, 1)
-        return np.concatenate([ends, *sides, [1.05 * ends[-1] or 1.0]])
+        """The curve as an overlay, joined across the intervals in which it is not identified."""
+        return drawing.line(self._steps, self._steps.spanned(times, start), start).dropna()

@@ -84,7 +84,7 @@ class Inference(ABC):
         return np.zeros(len(times), bool)
 
     def appetite(self, method: str) -> int:
-        """At how many times limits are cheap enough for a plot. Searches take fewer still."""
+        """At how many times limits are cheap enough for a plot."""
         return 2**62
 
     def limits(self, times: np.ndarray, query: Query) -> Limits:
@@ -113,7 +113,7 @@ class Inference(ABC):
 
     def band(self, times: np.ndarray, query: Query, transform: str | None) -> Limits:
         """Limits that hold at all the times at once. Bonferroni's share out the error rate."""
-        level = 1 - (1 - query.level) / len(np.unique(times))
+        level = 1 - (1 - query.level) / max(len(np.unique(times)), 1)
         return self.limits(times, Query(query.start, level, transform or self.methods[0]))
 
     def area(self, time: float, query: Query) -> tuple[float, float, float]:
@@ -122,32 +122,39 @@ class Inference(ABC):
         later = pieces[:, ::-1].cumsum(1)[:, -2::-1]
         nodes = np.arange(later.shape[1])
         later[nodes < np.array(self.steps.since(query.start))[:, None]] = 0.0
-        sd = float(np.sqrt(self.variance(later.mean(0)[:, None])[0]))
+        sd = float(time * np.sqrt(self.variance(later.mean(0)[:, None] / (time or 1))[0]))
         least, most = pieces.sum(1)
         longest = max(time - query.start, 0.0)
         return sd, np.maximum(least - query.z * sd, 0.0), np.minimum(most + query.z * sd, longest)
 
-    def turning_points(self) -> np.ndarray:
-        """The times at or just after which a limit can change."""
-        return np.r_[self.steps.left, self.steps.right]
+    def search(self, method: str) -> tuple[np.ndarray, int]:
+        """The times at or just after which a limit can change, and how many to try at once.
+
+        Limits that may rise again must be tried at all of them.
+        """
+        return np.r_[self.steps.left, self.steps.right], self.appetite(method) // 10
 
     def quantile_limits(self, probabilities: np.ndarray, query: Query) -> np.ndarray:
         """The times (2, probability) at which the lower and the upper limit first reach 1 - p."""
-        ends = np.unique(np.r_[query.start, self.turning_points()])
+        ends, width = self.search(query.method)
+        ends = np.unique(np.r_[query.start, ends])
         ends = ends[(ends >= query.start) & np.isfinite(ends)]
         times = np.c_[ends, self.steps.beside(ends, 1)].ravel()
-        width = max(self.appetite(query.method) // 50, 1)
+        least, most = self.steps.bounds(times, query.start)
 
         def first(upper: bool, level: float) -> float:
+            # A lower limit that does not exist has passed wherever the estimate has.
             def reached(places: np.ndarray) -> np.ndarray:
-                limit, bound = (
-                    self.limit(times[places], query, upper),
-                    self.steps.bounds(times[places], query.start)[int(upper)],
-                )
-                # A lower limit that does not exist has passed wherever the estimate has.
-                return (limit if upper else np.fmin(limit, bound)) <= level + REACHED
+                limit = self.limit(times[places], query, upper)
+                return (limit if upper else np.fmin(limit, least[places])) <= level + REACHED
 
-            return float(np.append(ends, np.inf)[first_true(reached, len(times), width) // 2])
+            # Where S is 0 an upper limit may not exist, which would mislead the search.
+            count = int(np.count_nonzero(most)) if upper else len(times)
+            place = first_true(reached, count, width)
+            if place == count:
+                later = np.arange(count, len(times))
+                place += first_true(lambda places: reached(later[places]), len(later), width)
+            return float(np.append(ends, np.inf)[place // 2])
 
         return np.array([[first(upper, 1 - p) for p in probabilities] for upper in (False, True)])
 

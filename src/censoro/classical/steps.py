@@ -93,6 +93,15 @@ class Steps:
             areas.append(np.diff(edges) * self.ratio(np.maximum(nodes, since), since))
         return np.array(areas)
 
+    def spanned(self, times: np.ndarray | None, start: float) -> np.ndarray:
+        """The times, and both sides of each end among them. By default they span all the ends."""
+        ends = np.unique(np.r_[start, self.left, self.right])
+        ends = ends[(ends >= start) & np.isfinite(ends)]
+        if times is None:
+            times = np.array([start, 1.05 * ends[-1] or 1.0])
+        ends = np.unique(np.r_[times, ends, self.beside(ends[1:], -1), self.beside(ends, 1)])
+        return ends[(ends >= times.min(initial=np.inf)) & (ends <= times.max(initial=0.0))]
+
     def beside(self, ends: np.ndarray, side: int) -> np.ndarray:
         """The times just after `ends` if `side` is 1, or just before if it is -1."""
         if self.offset is None:

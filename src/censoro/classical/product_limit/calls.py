@@ -17,8 +17,8 @@ from censoro.data.survival_data import checked_data
 def kaplan_meier(data: SurvivalData, *, by: Any = None) -> Any:
     """The product-limit estimate from exact and right-censored rows, with Greenwood's sd.
 
-    Its `survival` and `quantile` take the methods "log-log", "log", "plain", "arcsine",
-    "thomas-grunkemeier" and "strawderman-parzen-wells", and `quantile` also "hutson". Its `band`
+    Its `survival` and `quantile` take the methods "log-log", "log", "plain", "arcsine" and
+    "thomas-grunkemeier", and `quantile` also "strawderman-parzen-wells" and "hutson". Its `band`
     takes "equal-precision", "hall-wellner" and "bonferroni". The first of each is the default.
 
     Args:
@@ -34,7 +34,8 @@ def kaplan_meier(data: SurvivalData, *, by: Any = None) -> Any:
 def nelson_aalen(data: SurvivalData, *, by: Any = None) -> Any:
     """The Nelson-Aalen estimate H of the cumulative hazard, with Aalen's sd, and S = exp(-H).
 
-    The arguments, the result and its methods are those of `kaplan_meier`.
+    The arguments, the result and its methods are those of `kaplan_meier`, but `survival` takes
+    "strawderman-parzen-wells" in place of "thomas-grunkemeier".
     """
     return by_group(_checked(data, "nelson_aalen"), by, partial(_estimate, aalen=True))
 
@@ -52,7 +53,7 @@ def _estimate(data: SurvivalData, aalen: bool) -> CurveEstimate:
     steps, events, at_risk = _steps(data, sets, aalen, data.weights)
     left, falls = at_risk - events, np.where(np.isinf(steps.falls), 0.0, steps.falls)
     variances = events / at_risk**2 if aalen else events * (left > 0) / (at_risk * np.fmax(left, 1))
-    inference = ProductLimit(steps, data, events, at_risk, variances)
+    inference = ProductLimit(steps, data, events, at_risk, variances, aalen)
     value = float((xlogy(events, -np.expm1(-steps.falls)) - left * falls).sum())
     counts = {"at_risk": np.where(events > 0, at_risk, 0), "events": events}
     return CurveEstimate(

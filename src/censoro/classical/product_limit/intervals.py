@@ -10,6 +10,10 @@ from censoro.arguments import check_method
 from censoro.classical.inference import TRANSFORMS, Inference, Limits, Query, transformed
 from censoro.classical.product_limit import critical
 from censoro.data import SurvivalData
+from censoro.errors import ApproximationWarning, warn
+
+# With an effective sample this share of the whole, Hutson's 95% interval covers about 0.9.
+_LEAST_SHARE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,15 +24,16 @@ class ProductLimit(Inference):
     events: np.ndarray  # (interval,)
     at_risk: np.ndarray
     variances: np.ndarray  # 0 for an infinite fall
+    aalen: bool  # whether the falls are those of Nelson-Aalen
     bands: ClassVar = ("equal-precision", "hall-wellner", "bonferroni")
 
     @property
     def methods(self) -> tuple[str, ...]:
-        return (*TRANSFORMS, "thomas-grunkemeier", "strawderman-parzen-wells")
+        return (*TRANSFORMS, "strawderman-parzen-wells" if self.aalen else "thomas-grunkemeier")
 
     @property
     def quantile_methods(self) -> tuple[str, ...]:
-        return (*self.methods, "hutson")
+        return (*TRANSFORMS, "thomas-grunkemeier", "strawderman-parzen-wells", "hutson")
 
     def variance(self, slopes: np.ndarray) -> np.ndarray:
         return self.variances @ slopes**2
@@ -72,6 +77,8 @@ class ProductLimit(Inference):
         return Limits(self.wald(times, query.start, 0, "plain").sd, limits[0, 0], limits[1, 1])
 
     def quantile_limits(self, probabilities: np.ndarray, query: Query) -> np.ndarray:
+        if query.method not in self.methods:
+            self._check(probabilities, query)
         if query.method != "hutson":
             return super().quantile_limits(probabilities, query)
         from scipy.special import betaincinv
@@ -83,6 +90,29 @@ class ProductLimit(Inference):
         fallen = 1 - self.steps.ratio(np.arange(since, len(self.events)) + 1, since)
         lower, upper = since + np.searchsorted(fallen[:-1], levels, "right")
         return np.stack([np.maximum(self.steps.left[lower], query.start), self.steps.right[upper]])
+
+    def _check(self, probabilities: np.ndarray, query: Query) -> None:
+        """Warn where a quantile method that comes from another estimator does not suit this one."""
+        since = self.steps.since(query.start)[0]
+        events, at_risk = self.events[since:], self.at_risk[since:]
+        curve = self.steps.ratio(np.arange(since, len(self.events)) + 1, since)
+        place = np.searchsorted(-curve, probabilities - 1)
+        variance = self._summed[since + 1 + place] - self._summed[since]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if query.method == "hutson":
+                size = (1 / curve[place] - 1) / variance
+                poor = (size < _LEAST_SHARE * self._subjects(query.start)) & (curve[place] > 0)
+                fault = "takes no account of censoring or late entry, so here it is far too short"
+            else:
+                gap = (-np.log1p(-events / at_risk) - events / at_risk).cumsum()[place]
+                poor = (gap > np.sqrt(variance) / 2) & np.isfinite(gap)
+                fault = "is off centre, since ties put Kaplan-Meier and Nelson-Aalen far apart"
+        if poor.any():
+            warn(
+                f"The {query.method} interval of the {probabilities[poor][0]:g} quantile {fault}. "
+                "Leave method at its default.",
+                ApproximationWarning,
+            )
 
     @cached_property
     def _summed(self) -> np.ndarray:
@@ -99,8 +129,12 @@ class ProductLimit(Inference):
         hazard, variance, third = sums[:, after] - sums[:, since]
         sd = np.sqrt(np.where(variance > 0, variance, np.nan))
         skew = third / sd**3
-        shift = sd * ((skew / 3 - sd / 4) * z**2 + sd / 4 + skew / 6)
-        lower, upper = np.exp(-np.maximum(hazard + shift + np.array([[z], [-z]]) * sd, 0.0))
+        # The correction is a parabola in z, which would turn back at an extreme level.
+        bend = skew / 3 - sd / 4
+        sides = np.array([[z], [-z]])
+        sides = sides / np.maximum(-2 * bend * sides, 1.0)
+        limits = hazard + sd * (sides + bend * sides**2 + sd / 4 + skew / 6)
+        lower, upper = np.exp(-np.maximum(limits, 0.0))
         return np.stack([lower, np.where(variance > 0, upper, 1.0)])
 
     def _likelihood_ratio(self, since: int, after: int, z: float) -> tuple[float, float]:

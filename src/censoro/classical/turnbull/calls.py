@@ -10,8 +10,9 @@ from censoro.classical.estimate import CurveEstimate
 from censoro.classical.steps import Steps
 from censoro.classical.turnbull.cells import places_of
 from censoro.classical.turnbull.climb import TOLERANCE
-from censoro.classical.turnbull.fit import Fit, maximum, self_consistent, with_middles
+from censoro.classical.turnbull.fit import Fit, maximum
 from censoro.classical.turnbull.intervals import Information, Turnbull
+from censoro.classical.turnbull.shen import self_consistent, with_middles
 from censoro.data import SurvivalData, coverage
 from censoro.errors import ConvergenceWarning, warn
 

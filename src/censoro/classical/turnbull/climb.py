@@ -80,8 +80,11 @@ def _without_dust(likelihood: Likelihood, found: Summit, scale: np.ndarray) -> S
 def _start(likelihood: Likelihood) -> np.ndarray:
     """The product-limit estimate on the fewest cells that meet every row, each spread evenly."""
     size = likelihood.size
-    if not likelihood.first.any() and (np.diff(likelihood.exposure) <= 0).all() and size:
-        return _isotonic(likelihood)
+    if size and not likelihood.first.any():
+        events = np.bincount(likelihood.stop - 1, likelihood.weights, size)
+        survivors = -np.diff(likelihood.exposure, append=0.0)
+        if (survivors >= 0).all() and (events + survivors).all():
+            return _isotonic(events, events + survivors)
     nearest = np.full(size + 1, size + 1)
     np.minimum.at(nearest, likelihood.first, likelihood.stop)
     following = np.minimum.accumulate(nearest[::-1])[::-1].tolist()
@@ -97,12 +100,10 @@ def _start(likelihood: Likelihood) -> np.ndarray:
     return falls
 
 
-def _isotonic(likelihood: Likelihood) -> np.ndarray:
+def _isotonic(events: np.ndarray, tested: np.ndarray) -> np.ndarray:
     """The maximum for current-status data, which is an isotonic regression (Ayer et al., 1955)."""
     from scipy.optimize import isotonic_regression
 
-    events = np.bincount(likelihood.stop - 1, likelihood.weights, likelihood.size)
-    tested = events - np.diff(likelihood.exposure, append=0.0)
     fallen = isotonic_regression(events / tested, weights=tested).x
     return np.diff(-np.log1p(-fallen), prepend=0.0)
 

@@ -8,6 +8,7 @@ from censoro.classical.inference import Limits, Query
 from censoro.classical.steps import Steps
 from censoro.data import SurvivalData
 from censoro.data.messages import refuse_rows
+from censoro.errors import ModelError
 
 
 def cube_root_limits(data: SurvivalData, steps: Steps, times: np.ndarray, query: Query) -> Limits:
@@ -28,6 +29,11 @@ def cube_root_limits(data: SurvivalData, steps: Steps, times: np.ndarray, query:
         raise ValueError("The cube-root interval takes no given. Use method='likelihood-ratio'.")
     visits, visit = np.unique(np.where(data.left > 0, data.left, data.right)[counted], False, True)
     counts = np.bincount(visit, data.weights[counted])
+    if not len(counts) or counts.max() > counts.sum() ** 0.8:
+        raise ModelError(
+            "The cube-root law needs inspections spread over many times, and here too many share "
+            "one. At fixed visit times the NPMLE is normal: use method='likelihood-ratio'."
+        )
     n, fallen = counts.sum(), 1 - steps.bounds(visits, 0.0).mean(0)
     rank = (counts.cumsum() - counts / 2) / n
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,12 @@ class Information(Inference):
         place = (kept.cumsum() - 1)[self.fit.cell[finite]]
         np.add.at(pooled, place, slopes[finite] * self.fit.share[finite, None])
         undetermined = np.diff(pooled, axis=0, append=0.0)[loose].any(0)
-        return np.where(undetermined, np.nan, (pooled * solve(pooled)).sum(0))
+        # Shen's estimate also splits a cell's fall among its middles, by chance.
+        split = self.fit.variances @ (slopes - _spread(pooled, place, finite)) ** 2
+        return np.where(undetermined, np.nan, (pooled * solve(pooled)).sum(0) + split)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def flat(self, times: np.ndarray, start: float) -> np.ndarray:
         if not self.data.entry.any():
@@ -77,8 +83,11 @@ class Turnbull(Information):
         costly = {"likelihood-ratio": 90, "wald-1": 100, "cube-root": 300}
         return costly.get(method, super().appetite(method))
 
-    def turning_points(self) -> np.ndarray:
-        return self.fit.places.times
+    def search(self, method: str) -> tuple[np.ndarray, int]:
+        ends, width = super().search(method)
+        if method == "likelihood-ratio":
+            return self.fit.places.times, 1
+        return ends, width if method in ("log-log", "wald-2") else 2 * len(ends) + 2
 
     def limits(self, times: np.ndarray, query: Query) -> Limits:
         if query.method == "cube-root":
@@ -127,6 +136,13 @@ class _EveryCell(Inference):
 
     def variance(self, slopes: np.ndarray) -> np.ndarray:
         return (slopes[:-1] * self.solve(slopes[:-1])).sum(0)
+
+
+def _spread(pooled: np.ndarray, place: np.ndarray, finite: np.ndarray) -> np.ndarray:
+    """Each interval's copy of its cell's value; 0 in a final cell."""
+    values = np.zeros((len(finite), pooled.shape[1]))
+    values[finite] = pooled[place]
+    return values
 
 
 def _components(likelihood: Likelihood) -> np.ndarray:

@@ -1,0 +1,66 @@
+"""Shen's (2012) self-consistent estimator."""
+
+import numpy as np
+
+from censoro.classical.steps import Steps, rounding
+from censoro.classical.turnbull.cells import Places, cells_of, places_of
+from censoro.classical.turnbull.climb import climb
+from censoro.classical.turnbull.fit import Fit, fallen
+from censoro.data import SurvivalData
+
+
+def with_middles(data: SurvivalData) -> tuple[Places, np.ndarray]:
+    """The places, cut also at the middle of each row's interval; and the place of each middle."""
+    places, closed = places_of(data), np.isfinite(data.right)
+    middle = np.where(closed, data._start + data._width / 2, 0.0)
+    # A middle that ties with an end, or with another middle, must do so in any unit of time.
+    ends = np.unique(np.r_[data.left, data.right[closed], data.entry])
+    near = ends[np.minimum(np.searchsorted(ends, middle - rounding(middle, 0)), len(ends) - 1)]
+    middle = np.where(np.abs(near - middle) <= rounding(middle, 0), near, middle)
+    values, rank = np.unique(middle, return_inverse=True)
+    distinct = np.r_[True, np.diff(values) > rounding(values[1:], 0)]
+    middle = values[distinct][(distinct.cumsum() - 1)[rank]]
+    middle = np.where(
+        closed & ((middle <= data._start) | (middle > data.right)), data.right, middle
+    )
+
+    times = np.union1d(places.times, middle)
+    moved = 2 * np.searchsorted(times, places.times)
+    entry, low, stop = (moved[column // 2] + column % 2 for column in places[1:])
+    return Places(times, entry, low, np.where(closed, stop, -1)), 2 * np.searchsorted(times, middle)
+
+
+def self_consistent(
+    data: SurvivalData, places: Places, middle: np.ndarray, max_iterations: int, weights: np.ndarray
+) -> Fit:
+    """The limit of Shen's iteration from the product limit of the rows' middles.
+
+    That iteration is EM, so it leaves the mass on the middles and climbs to the greatest likelihood
+    among such curves. Middles that no row tells apart keep the proportions they start in.
+    """
+    exposure = places.exposure(weights)
+    subjects = np.bincount(middle, weights * (places.stop > 0), len(exposure))
+    cells = cells_of(places, weights, exposure, allowed=subjects > 0)
+    summit = climb(cells.likelihood, max_iterations)
+    cell, low, high, falls = fallen(cells, summit.falls)
+
+    points = np.flatnonzero(subjects)
+    owner = np.searchsorted(low, points, "right") - 1
+    inside = (owner >= 0) & (points <= np.append(high, -1)[owner])
+    points, owner = points[inside], owner[inside]
+    tied = exposure[points] == exposure[low[owner]]
+    points, owner = points[tied], owner[tied]
+
+    # Within a cell the curve is a product limit, with as many survivors as its whole fall implies.
+    events = subjects[points]
+    totals = np.bincount(owner, events)
+    left = totals.cumsum()[owner] - events.cumsum() + (totals / np.expm1(falls))[owner]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        parts = np.log1p(events / left)
+        variances = np.where(left > 0, events / (left * (left + events)), 0.0)
+        share = np.where(cell[owner] < 0, 0.0, variances / np.bincount(owner, variances)[owner])
+    times = places.times[points // 2]
+    steps = Steps.completed(times, times, parts, places.last(weights), data.closed)
+    spare = 0, len(steps.falls) - len(parts)
+    cell = np.pad(cell[owner], spare, constant_values=-1)
+    return Fit(places, cells, summit, steps, cell, np.pad(share, spare), np.pad(variances, spare))
