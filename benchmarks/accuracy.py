@@ -1,9 +1,9 @@
 """The error of the posterior mean, the NPMLE, Shen's estimator and a parametric fit.
 
-    python benchmarks/accuracy.py calle|shen [--replications N]
+    python benchmarks/accuracy.py missed|late [--replications N]
 
-"calle" is the design of Calle's thesis, chapter 7, and "shen" that of Shen (2012). The output is
-Markdown. Inside a support interval the NPMLE is interpolated linearly, as both of them do.
+"missed" has visits missed around the event, and "late" is the design of Shen (2012). The output is
+Markdown. Inside a support interval the NPMLE is interpolated linearly.
 """
 
 import argparse
@@ -69,7 +69,7 @@ def parametric(data, family, times):
         return np.full(len(times), np.nan)
 
 
-def calle(replications):
+def missed(replications):
     print("| Truth | Widths | n | Posterior | NPMLE | Shen | Exponential | Weibull |")
     for seed, (name, widths, n) in enumerate(itertools.product(TRUTHS, WIDTHS, (30, 100))):
         rng, truth = np.random.default_rng(seed), TRUTHS[name]
@@ -82,7 +82,7 @@ def calle(replications):
         print(f"| {name} | {widths} | {n} | {' | '.join(cells)} |", flush=True)
 
 
-def shen(replications):
+def late(replications):
     print("| Truncated | n | Posterior | NPMLE | Shen | Weibull |")
     levels = np.array([0.8, 0.5, 0.2])
     for seed, (rate, n) in enumerate(itertools.product((1, 2, 4), (200, 400))):
@@ -95,10 +95,10 @@ def shen(replications):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["calle", "shen"])
+    parser.add_argument("study", choices=["missed", "late"])
     parser.add_argument("--replications", type=int, default=100)
     options = parser.parse_args()
     # One short chain is enough for a mean, and an NPMLE that does not exist counts as its limit.
     warnings.simplefilter("ignore", cs.ConvergenceWarning)
     warnings.simplefilter("ignore", cs.ExtrapolationWarning)
-    {"calle": calle, "shen": shen}[options.study](options.replications)
+    {"missed": missed, "late": late}[options.study](options.replications)
