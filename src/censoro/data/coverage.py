@@ -16,16 +16,17 @@ def unsurvived(data: SurvivalData) -> np.ndarray:
     if not data.entry.any():
         return np.zeros((0, 2))
     gaps = _gaps(data, np.where(data._exact, np.nextafter(data._start, 0), data._start))
-    gaps[-1, 1] = data.entry[_informative(data)].max(initial=0.0)
+    gaps[-1, 1] = data.entry[informative(data)].max(initial=0.0)
     return gaps[gaps[:, 0] < gaps[:, 1]]
 
 
 def first_entry(data: SurvivalData) -> float:
     """When the first subject who says anything comes under observation."""
-    return float(data.entry[_informative(data)].min(initial=np.inf))
+    return float(data.entry[informative(data)].min(initial=np.inf))
 
 
-def _informative(data: SurvivalData) -> np.ndarray:
+def informative(data: SurvivalData) -> np.ndarray:
+    """Which rows have a subject, and an event or some time at risk."""
     return (data.weights > 0) & (np.isfinite(data.right) | (data._followed > 0))
 
 
@@ -72,8 +73,10 @@ def conditional_times(data: SurvivalData) -> dict[float, np.ndarray]:
     return {float(value): times[start == value] for value in np.unique(start[start > 0])}
 
 
-def extrapolation(data: SurvivalData, times: np.ndarray, given: float) -> str | None:
-    """Why S(times | T > given) rests on the prior, or None if the data speak to all of it."""
+def extrapolation(
+    data: SurvivalData, times: np.ndarray, given: float, basis: str = "prior"
+) -> str | None:
+    """Why S(times | T > given) rests on the `basis`, or None if the data speak to all of it."""
     stretches, latest = unwatched(data), times.max(initial=0.0)
     crossed = stretches[np.maximum(stretches[:, 0], given) < np.minimum(stretches[:, 1], latest)]
     notes = []
@@ -83,12 +86,12 @@ def extrapolation(data: SurvivalData, times: np.ndarray, given: float) -> str | 
         others = f", nor in {len(gaps) - 1} earlier gap(s)" if len(gaps) > 1 else ""
         notes.append(
             f"Nobody is under observation between {start:g} and {stop:g}{others}, so the chance "
-            f"of surviving that time rests on the prior. For S(t | T > {stop:g}), which does "
+            f"of surviving that time rests on the {basis}. For S(t | T > {stop:g}), which does "
             f"not, pass given={exactly(stop)}."
         )
     if len(gaps) < len(crossed):
         notes.append(
             f"The data end at {crossed[-1, 0]:g}, so the curve from there to {latest:g} rests on "
-            "the prior. Report earlier times, or compare priors."
+            f"the {basis}. Report earlier times, or compare {basis}s."
         )
     return " ".join(notes) or None

@@ -54,6 +54,11 @@ class Design:
         design = cls(formula, terms, spec, frame[names])
         return design, design._numbers(matrix)
 
+    def expand(self, name: str) -> list[str]:
+        """The terms that one part of the formula gives, such as the levels of a category."""
+        parts = {str(part.term): part.columns for part in self._spec.structure}
+        return [term for term in parts.get(name, ()) if term in self.terms]
+
     def matrix(self, frame: pd.DataFrame) -> np.ndarray:
         """The matrix (row, term) of other rows."""
         import pandas as pd

@@ -245,6 +245,18 @@ class AcceleratedFailureTime(Wrapper):
 
 
 WRAPPERS = ProportionalHazards, ProportionalOdds, AcceleratedFailureTime, CureFraction
+# Each regression model's wrapper, its name, and what the exponential of a coefficient is.
+MODELS = {
+    "ph": (ProportionalHazards, "Proportional hazards", "hazard"),
+    "po": (ProportionalOdds, "Proportional odds", "odds"),
+    "aft": (AcceleratedFailureTime, "Accelerated failure time", "time"),
+}
+
+
+def check_model(model: Any) -> None:
+    """Refuse an unknown regression model."""
+    if not isinstance(model, str) or model not in MODELS:
+        raise ModelError(f"model must be one of {list(MODELS)}, not {model!r}.")
 
 
 def bend(bends: tuple[Bend, ...], hazard: Array, rise: Array) -> tuple[Array, Array, list[Array]]:

@@ -11,17 +11,17 @@ from numpyro.distributions import constraints
 
 from censoro.arguments import checked_seed
 from censoro.data import SurvivalData
+from censoro.data.covariates import Terms, check_events, labelled_rows, matched_frame
 from censoro.data.design import Design
-from censoro.data.frames import as_frame, column_of
-from censoro.data.grouping import code_rows
-from censoro.errors import ConvergenceWarning, DataError, ModelError, warn
+from censoro.errors import ConvergenceWarning, ModelError, warn
 from censoro.fitting.jobs import Job, Settings, run_jobs
 from censoro.lifetimes.parameters import checked, is_prior
+from censoro.lifetimes.wrappers import check_model
 from censoro.posterior.sampled import Sampled
 from censoro.priors import DirichletPrior
 from censoro.regression import model as regression_model
-from censoro.regression.model import MODELS, Covariates, Form, Priors
-from censoro.regression.result import Coding, Labels, Regression
+from censoro.regression.model import Covariates, Form, Priors
+from censoro.regression.result import Coding, Regression
 from censoro.sampling.replay import Call
 from censoro.sampling.sites import check_arguments
 
@@ -71,41 +71,25 @@ def regress(
     """
     check_arguments(prior, data)
     settings = Settings(num_warmup, num_samples, num_chains, sweeps, progress_bar, distributed)
-    if not isinstance(model, str) or model not in MODELS:
-        raise ModelError(f"model must be one of {list(MODELS)}, not {model!r}.")
-    frame = as_frame(table)
-    if len(frame) != len(data):
-        raise DataError(
-            f"The table has {len(frame):,} rows and the data {len(data):,}. Build both from the "
-            "same rows, in the same order."
-        )
-    if not data.weights[np.isfinite(data.right)].any():
-        raise DataError("No subject has had the event, so the data cannot tell any effect.")
+    check_model(model)
+    frame = matched_frame(data, table)
+    check_events(data)
 
-    def grouped(name: Any, role: str) -> tuple[Labels | None, np.ndarray | None]:
-        if name is None:
-            return None, None
-        labels, codes = code_rows(data, column_of(frame, name, role), str(name))
-        return Labels(name, labels), codes
-
-    (layers, stratum), (clusters, cluster) = grouped(strata, "strata"), grouped(frailty, "frailty")
-    design, matrix = Design.learn(formula, frame)
-    counted = data.weights > 0
-    design.check_rank(matrix[counted], (counted * 0 if stratum is None else stratum)[counted])
-    centre = data.weights @ matrix / data.weights.sum()
-    scale = np.sqrt(data.weights @ (matrix - centre) ** 2 / data.weights.sum())
-    coding = Coding(design, centre, scale, layers, clusters)
+    layers, stratum = labelled_rows(data, frame, strata, "strata")
+    clusters, cluster = labelled_rows(data, frame, frailty, "frailty")
+    terms, matrix = Terms.learn(data, frame, formula, stratum)
+    coding = Coding(terms, layers, clusters)
     form = Form(model, *(len(one.values) if one else 0 for one in (layers, clusters)))
 
     with jax.enable_x64(True):
         priors = Priors(
             _baseline_prior(prior, data, form),
-            _coefficient_prior(coefficient_prior, design, scale),
-            scale,
+            _coefficient_prior(coefficient_prior, terms.design, terms.scale),
+            terms.scale,
             _frailty_prior(frailty_prior, form),
         )
     priors = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), priors)
-    covariates = Covariates((matrix - centre) / scale, stratum, cluster)
+    covariates = Covariates(matrix, stratum, cluster)
     bound = Partial(regression_model.model, form, priors, covariates, data)
     job = RegressionJob(bound, coding, checked_seed(seed), settings)
     run_jobs([job], vectorize=False)

@@ -10,21 +10,10 @@ import numpyro
 import numpyro.distributions as dist
 
 from censoro.data import SurvivalData
-from censoro.lifetimes import (
-    AcceleratedFailureTime,
-    Lifetime,
-    ProportionalHazards,
-    ProportionalOdds,
-)
+from censoro.lifetimes import Lifetime
+from censoro.lifetimes.wrappers import MODELS
 from censoro.priors import DirichletPrior
 from censoro.sampling.sites import observe, sample_curve
-
-# Each model's wrapper, its name, and what the exponential of a coefficient is.
-MODELS = {
-    "ph": (ProportionalHazards, "Proportional hazards", "hazard"),
-    "po": (ProportionalOdds, "Proportional odds", "odds"),
-    "aft": (AcceleratedFailureTime, "Accelerated failure time", "time"),
-}
 
 
 @jax.tree_util.register_static

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,47 +10,26 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from censoro.data import SurvivalData
-from censoro.data.design import Design
-from censoro.data.frames import as_frame, column_of
-from censoro.data.messages import refuse_rows
-from censoro.errors import DataError, ModelError
+from censoro.data.covariates import Labels, Terms, frame_to_predict
+from censoro.errors import ModelError
+from censoro.lifetimes.wrappers import MODELS
 from censoro.posterior import Groups, Posterior, containers, convergence, report
 from censoro.posterior.export import export, observed_rows
 from censoro.posterior.extraction import Source, extract
 from censoro.posterior.rows import RowDraws
 from censoro.posterior.sampled import Sampled
 from censoro.priors import DirichletPrior
-from censoro.regression.model import MODELS, Covariates, Form, frailties, lifetime
+from censoro.regression.model import Covariates, Form, frailties, lifetime
 from censoro.tables import summarise, summarise_open, with_probability
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class Labels(NamedTuple):
-    """A column of groups."""
-
-    column: Hashable
-    values: list[Hashable]
-
-    def codes(self, frame: pd.DataFrame, role: str) -> np.ndarray:
-        """The place of each row's label among those that were fitted."""
-        given, known = (
-            column_of(frame, self.column, role),
-            {v: i for i, v in enumerate(self.values)},
-        )
-        codes = np.array([known.get(label, -1) for label in given])
-        fault, shown = "a label that was not fitted", {str(self.column): given.to_numpy()}
-        refuse_rows(codes < 0, f"has {fault}", f"have {fault}", shown, f"Use one of {self.values}.")
-        return codes
-
-
 class Coding(NamedTuple):
     """How a table's rows become covariates."""
 
-    design: Design
-    centre: np.ndarray  # (term,)
-    scale: np.ndarray  # (term,)
+    terms: Terms
     strata: Labels | None
     clusters: Labels | None
 
@@ -59,7 +37,7 @@ class Coding(NamedTuple):
         """Those of new rows. Without the frailty's column they have no cluster."""
         strata, clusters = self.strata, self.clusters
         return Covariates(
-            (self.design.matrix(frame) - self.centre) / self.scale,
+            self.terms.matrix(frame),
             strata.codes(frame, "strata") if strata else None,
             clusters.codes(frame, "frailty") if clusters and clusters.column in frame else None,
         )
@@ -85,7 +63,7 @@ class Regression:
     @property
     def coefficients(self) -> pd.DataFrame:
         """By term, the mean, sd and 95% interval of the log hazard, odds or time ratio."""
-        return self.parameters().iloc[: len(self._coding.design.terms)].rename_axis("term")
+        return self.parameters().iloc[: len(self._coding.terms.names)].rename_axis("term")
 
     def ratios(self, level: float = 0.95) -> pd.DataFrame:
         """By term, the hazard, odds or time ratio. The estimate is the median.
@@ -94,7 +72,7 @@ class Regression:
         """
         with np.errstate(over="ignore"):
             ratios = np.exp(self._coefficients)
-        table = summarise_open(ratios, ratios, ratios, self._coding.design.terms, "term", level)
+        table = summarise_open(ratios, ratios, ratios, self._coding.terms.names, "term", level)
         return with_probability(table, self._coefficients)
 
     def parameters(self, level: float = 0.95) -> pd.DataFrame:
@@ -119,11 +97,7 @@ class Regression:
         whose `compare` keeps the draws in their pairs. A table without the frailty's column stands
         for the mean cluster.
         """
-        single = isinstance(table, Mapping) and not any(map(np.ndim, table.values()))
-        frame = as_frame({k: [v] for k, v in table.items()} if single else table)
-        frame = frame.reindex([0]) if single else frame
-        if len(frame) == 0 or not frame.index.is_unique:
-            raise DataError("predict needs at least one row, and no label twice in the index.")
+        frame, single = frame_to_predict(table)
         covariates = self._coding.covariates(frame)
         _, parts = extract(self._sampled, lambda sites: lifetime(self._form, covariates, sites))
         source = Source(self._sampled.token, self._sampled.divergences, self._site_diagnostics)
@@ -137,7 +111,7 @@ class Regression:
         posterior = posterior.drop_vars(
             ["scaled", "scaled_dim_0", "frailty_score"], errors="ignore"
         )
-        if terms := list(coding.design.terms):
+        if terms := list(coding.terms.names):
             coefficients = ("chain", "draw", "term"), self._coefficients
             posterior = posterior.assign(coefficient=coefficients).assign_coords(term=terms)
         if coding.clusters:
@@ -164,7 +138,7 @@ class Regression:
         table = parameters.assign(**{k: v.to_numpy() for k, v in diagnostics.items()})
         lines = [
             f"{name}: {chains} x {each:,} draws; means and 95% intervals",
-            f"Formula {self._coding.design.formula!r}; coefficients are log {ratio} ratios",
+            f"Formula {self._coding.terms.design.formula!r}; coefficients are log {ratio} ratios",
             repr(self.data),
             repr(self.prior),
             report.formatted(table, table.index),
@@ -177,7 +151,10 @@ class Regression:
 
     @property
     def _coefficients(self) -> np.ndarray:
-        return self._sampled.draws.get("scaled", np.zeros((*self._shape, 0))) / self._coding.scale
+        return (
+            self._sampled.draws.get("scaled", np.zeros((*self._shape, 0)))
+            / self._coding.terms.scale
+        )
 
     @property
     def _frailties(self) -> np.ndarray:
@@ -187,7 +164,7 @@ class Regression:
     def _named(self) -> list[tuple[str, np.ndarray]]:
         """The draws (chain, draw) of each parameter."""
         draws, strata = self._sampled.draws, self._coding.strata
-        named = _by_label("{}", self._coding.design.terms, self._coefficients)
+        named = _by_label("{}", self._coding.terms.names, self._coefficients)
         if self._coding.clusters:
             named.append(("frailty_sd", draws["frailty_sd"]))
         for name in (f"baseline_{key}" for key in self.prior._hyperpriors):

@@ -1,0 +1,102 @@
+"""What every regression does to its table: match it to the data, and put its terms on one scale."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from censoro.data.design import Design
+from censoro.data.frames import as_frame, column_of
+from censoro.data.grouping import code_rows
+from censoro.data.messages import refuse_rows
+from censoro.data.survival_data import SurvivalData
+from censoro.errors import DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Labels(NamedTuple):
+    """A column of groups."""
+
+    column: Hashable
+    values: list[Hashable]
+
+    def codes(self, frame: pd.DataFrame, role: str) -> np.ndarray:
+        """The place of each row's label among those that were fitted."""
+        given, known = (
+            column_of(frame, self.column, role),
+            {v: i for i, v in enumerate(self.values)},
+        )
+        codes = np.array([known.get(label, -1) for label in given])
+        fault, shown = "a label that was not fitted", {str(self.column): given.to_numpy()}
+        refuse_rows(codes < 0, f"has {fault}", f"have {fault}", shown, f"Use one of {self.values}.")
+        return codes
+
+
+class Terms(NamedTuple):
+    """A formula's terms, with their means and standard deviations over the fitted subjects."""
+
+    design: Design
+    centre: np.ndarray  # (term,)
+    scale: np.ndarray  # (term,)
+
+    @classmethod
+    def learn(
+        cls, data: SurvivalData, frame: pd.DataFrame, formula: str, stratum: np.ndarray | None
+    ) -> tuple[Terms, np.ndarray]:
+        """The terms, and the table's centred and scaled matrix (row, term)."""
+        design, matrix = Design.learn(formula, frame)
+        counted = data.weights > 0
+        design.check_rank(matrix[counted], (counted * 0 if stratum is None else stratum)[counted])
+        centre = data.weights @ matrix / data.weights.sum()
+        scale = np.sqrt(data.weights @ (matrix - centre) ** 2 / data.weights.sum())
+        return cls(design, centre, scale), (matrix - centre) / scale
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the matrix's columns."""
+        return self.design.terms
+
+    def matrix(self, frame: pd.DataFrame) -> np.ndarray:
+        """The centred and scaled matrix (row, term) of other rows."""
+        return (self.design.matrix(frame) - self.centre) / self.scale
+
+
+def matched_frame(data: SurvivalData, table: Any) -> pd.DataFrame:
+    """The table as a data frame, which must have a row for each of the data's."""
+    frame = as_frame(table)
+    if len(frame) != len(data):
+        raise DataError(
+            f"The table has {len(frame):,} rows and the data {len(data):,}. Build both from the "
+            "same rows, in the same order."
+        )
+    return frame
+
+
+def check_events(data: SurvivalData) -> None:
+    """Refuse data that cannot tell any effect."""
+    if not data.weights[np.isfinite(data.right)].any():
+        raise DataError("No subject has had the event, so the data cannot tell any effect.")
+
+
+def labelled_rows(
+    data: SurvivalData, frame: pd.DataFrame, name: Any, role: str
+) -> tuple[Labels | None, np.ndarray | None]:
+    """The groups in the column `name`, and each row's place among them; None without a name."""
+    if name is None:
+        return None, None
+    labels, codes = code_rows(data, column_of(frame, name, role), str(name))
+    return Labels(name, labels), codes
+
+
+def frame_to_predict(table: Any) -> tuple[pd.DataFrame, bool]:
+    """The rows that `predict` was given, and whether they were one dict of single values."""
+    single = isinstance(table, Mapping) and not any(map(np.ndim, table.values()))
+    frame = as_frame({k: [v] for k, v in table.items()} if single else table)
+    frame = frame.reindex([0]) if single else frame
+    if len(frame) == 0 or not frame.index.is_unique:
+        raise DataError("predict needs at least one row, and no label twice in the index.")
+    return frame, single
