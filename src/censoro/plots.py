@@ -141,6 +141,14 @@ def draw_rows(rows: pd.DataFrame, ax: Axes | None, color: Any) -> Axes:
     return ax
 
 
+def finish(ax: Axes, across: str, up: str) -> Axes:
+    """Name both axes unless they have names, add the legend, and return them."""
+    ax.set_xlabel(ax.get_xlabel() or across)
+    _name_axes(ax, up)
+    _legend(ax)
+    return ax
+
+
 def _name_axes(ax: Axes, name: str) -> None:
     ax.set_xlabel(ax.get_xlabel() or "Time")
     if not ax.get_ylabel():

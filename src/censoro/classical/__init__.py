@@ -4,13 +4,17 @@ from censoro.classical.calls import npmle
 from censoro.classical.estimate import CurveEstimate
 from censoro.classical.groups import GroupEstimates
 from censoro.classical.origin.result import OriginEstimate
+from censoro.classical.parametric import ParametricCurve, ParametricEstimate, mle
 from censoro.classical.product_limit.calls import kaplan_meier, nelson_aalen
 
 __all__ = [
     "CurveEstimate",
     "GroupEstimates",
     "OriginEstimate",
+    "ParametricCurve",
+    "ParametricEstimate",
     "kaplan_meier",
+    "mle",
     "nelson_aalen",
     "npmle",
 ]

@@ -1,0 +1,57 @@
+"""The covariates of a classical regression: those that were fitted, and those of new rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from censoro.classical.groups import GroupEstimates
+from censoro.data import SurvivalData
+from censoro.data.covariates import (
+    Labels,
+    Terms,
+    check_events,
+    frame_to_predict,
+    labelled_rows,
+    matched_frame,
+)
+
+Prediction = TypeVar("Prediction")
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """A formula applied to a table.
+
+    Each column of the matrix has mean 0 and standard deviation 1 over the subjects, so that a fit
+    does not depend on the covariates' units. Divide its coefficients by `terms.scale` to report.
+    """
+
+    terms: Terms
+    matrix: np.ndarray  # (row, term)
+    strata: Labels | None
+    stratum: np.ndarray  # (row,) each row's place among the strata; 0 if there are none
+
+    @classmethod
+    def learn(cls, data: SurvivalData, table: Any, formula: str, strata: Any = None) -> Covariates:
+        """Check the table against the data, and build its matrix. `strata` names a column."""
+        frame = matched_frame(data, table)
+        check_events(data)
+        labels, stratum = labelled_rows(data, frame, strata, "strata")
+        terms, matrix = Terms.learn(data, frame, formula, stratum)
+        return cls(terms, matrix, labels, np.zeros(len(data), int) if stratum is None else stratum)
+
+    def predict(
+        self, table: Any, curve: Callable[[np.ndarray, int], Prediction]
+    ) -> Prediction | GroupEstimates:
+        """`curve(row, stratum)` for a dict of single values, or for each row of a table.
+
+        The row (term,) is centred and scaled as `matrix` is.
+        """
+        frame, single = frame_to_predict(table)
+        stratum = self.strata.codes(frame, "strata") if self.strata else np.zeros(len(frame), int)
+        curves = list(map(curve, self.terms.matrix(frame), stratum.tolist()))
+        return curves[0] if single else GroupEstimates(dict(zip(frame.index, curves, strict=True)))

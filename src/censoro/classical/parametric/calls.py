@@ -1,0 +1,135 @@
+"""`mle`."""
+
+from collections.abc import Iterable
+from typing import Any, Literal, overload
+
+import numpy as np
+
+from censoro.arguments import checked_count
+from censoro.classical.covariates import Covariates
+from censoro.classical.groups import GroupEstimates
+from censoro.classical.parametric import existence
+from censoro.classical.parametric.law import FAMILIES, Law
+from censoro.classical.parametric.result import ParametricEstimate
+from censoro.classical.parametric.search import maximise
+from censoro.classical.parametric.starts import typical_time
+from censoro.classical.parametric.surface import Surface
+from censoro.data import SurvivalData, coverage
+from censoro.data.covariates import matched_frame
+from censoro.data.grouping import code_rows
+from censoro.data.survival_data import checked_data
+from censoro.errors import ConvergenceWarning, DataError, ModelError, warn
+from censoro.lifetimes import Family
+from censoro.lifetimes.wrappers import check_model
+
+Model = Literal["aft", "ph", "po"]
+
+
+@overload
+def mle(
+    data: SurvivalData,
+    family: type[Family],
+    table: Any = None,
+    formula: str | None = None,
+    *,
+    model: Model = "aft",
+    by: None = None,
+    max_iterations: int = 300,
+) -> ParametricEstimate: ...
+@overload
+def mle(
+    data: SurvivalData,
+    family: type[Family],
+    table: Any = None,
+    formula: str | None = None,
+    *,
+    model: Model = "aft",
+    by: Iterable[Any],
+    max_iterations: int = 300,
+) -> GroupEstimates: ...
+def mle(
+    data: SurvivalData,
+    family: type[Family],
+    table: Any = None,
+    formula: str | None = None,
+    *,
+    model: Model = "aft",
+    by: Iterable[Any] | None = None,
+    max_iterations: int = 300,
+) -> ParametricEstimate | GroupEstimates:
+    """Fit a parametric family by maximum likelihood, with or without covariates.
+
+    The work is done in float64, whatever JAX's setting. A fit that runs out of iterations brings a
+    `ConvergenceWarning`.
+
+    Args:
+        data: The censored and truncated rows.
+        family: A class, such as `Weibull`.
+        table: A data frame with the same rows, in the same order.
+        formula: Its covariates, as formulaic reads them: "age + treatment * np.log(dose)".
+        model: Accelerated failure time, proportional hazards, or proportional odds.
+        by: A column with each row's group. Each group is then fitted on its own, and the result
+            is their `GroupEstimates`.
+        max_iterations: The most steps of Newton's method from each start.
+
+    Raises:
+        ModelError: If the likelihood has no maximum. The message gives the cause.
+    """
+    data = checked_data(data, "mle")
+    _check(family, table, formula)
+    check_model(model)
+    most = checked_count(max_iterations, "max_iterations", 1)
+    if by is None:
+        return _fit(data, family, table, formula, model, most, "")
+
+    (labels, code), fits = code_rows(data, by), {}
+    frame = None if table is None else matched_frame(data, table)
+    for i, label in enumerate(labels):
+        own, prefix = None if frame is None else frame[code == i], f"Group {label!r}: "
+        try:
+            fits[label] = _fit(data._rows(code == i), family, own, formula, model, most, prefix)
+        except (DataError, ModelError) as error:
+            raise type(error)(f"{prefix}{error}") from None
+    return GroupEstimates(fits)
+
+
+def _check(family: Any, table: Any, formula: Any) -> None:
+    if not any(family is known for known in FAMILIES):
+        shown = family.__name__ if isinstance(family, type) else repr(family)
+        raise ModelError(
+            "family must be a class, with no parameters: one of "
+            f"{', '.join(f'cs.{known.__name__}' for known in FAMILIES)}. It is {shown}."
+        )
+    if (table is None) != (formula is None):
+        raise ModelError(
+            "Covariates need both a table and a formula, as in "
+            "cs.mle(data, cs.Weibull, table, 'age + treatment')."
+        )
+
+
+def _fit(
+    data: SurvivalData,
+    family: type[Family],
+    table: Any,
+    formula: str | None,
+    model: str,
+    max_iterations: int,
+    prefix: str,
+) -> ParametricEstimate:
+    telling = coverage.informative(data)
+    rows = data._rows(telling)
+    existence.check_rows(rows, family, formula is not None)
+    covariates = None if formula is None else Covariates.learn(data, table, formula)
+    matrix = np.zeros((len(data), 0)) if covariates is None else covariates.matrix
+
+    law = Law(family, model if matrix.size else None, typical_time(rows))
+    surface = Surface(law, rows, matrix[telling])
+    if covariates and surface.terms:
+        existence.check_separation(surface, covariates.terms.names)
+    ascent = maximise(surface, max_iterations)
+    fit = ParametricEstimate(data, covariates, surface, ascent, max_iterations)
+    if ascent.outcome == "none":
+        raise ModelError(fit._complaint)
+    if ascent.outcome == "unfinished":
+        warn(prefix + fit._complaint, ConvergenceWarning)
+    return fit

@@ -1,0 +1,141 @@
+"""Each row's log likelihood, and its derivatives in the row's effect and the family's coordinates.
+
+This is all that is compiled: one program for a family and a model, whatever the data, the formula
+or the question. Sums over rows and terms are left to NumPy, and the curves are read from the
+likelihood of made-up rows.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from censoro.classical.parametric.law import Law
+from censoro.data import SurvivalData
+from censoro.lifetimes import Family, Gamma, LogNormal, log_likelihood
+from censoro.lifetimes.wrappers import MODELS
+
+# Rows go through in blocks of one of two lengths.
+_SHORT_BLOCK, _LONG_BLOCK = 128, 4096
+# These families' functions are loops, whose second derivatives take nine times as long to compile
+# as their values. Differences of the fourth order give them to about nine digits.
+DIFFERENCED = LogNormal, Gamma
+_STEP = 2e-3
+
+# The values (row,), gradients (row, 1 + k) and Hessians (row, 1 + k, 1 + k); the effect is first.
+Derivatives = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def row_values(law: Law, coordinates: np.ndarray, effects: Any, rows: SurvivalData) -> np.ndarray:
+    """The log likelihood (row,), for one effect or one to a row."""
+    if law.family not in DIFFERENCED:
+        return _in_blocks(_exact, law, coordinates, effects, rows)[0]
+    return _in_blocks(_plain, law, coordinates, effects, rows)[0]
+
+
+def row_derivatives(
+    law: Law, coordinates: np.ndarray, effects: Any, rows: SurvivalData
+) -> Derivatives:
+    """As `row_values`, with the first and second derivatives."""
+    if law.family not in DIFFERENCED:
+        value, gradient, hessian = _in_blocks(_exact, law, coordinates, effects, rows)
+        return value, gradient, hessian
+
+    def shifted(shift: np.ndarray) -> np.ndarray:
+        return row_values(law, coordinates + shift[1:], effects + shift[0], rows)
+
+    with np.errstate(all="ignore"):
+        return _differences(shifted, _STEP * _spans(law, coordinates), law.model is not None)
+
+
+def _spans(law: Law, coordinates: np.ndarray) -> np.ndarray:
+    """The distance in the effect and in each coordinate over which a row's likelihood bends."""
+    if law.family is LogNormal:
+        spread = np.exp(coordinates[1])
+        spans = [spread, 1.0]
+    else:
+        spread = min(np.exp(-coordinates[0] / 2), 1.0)
+        spans = [spread, spread]
+    return np.array([spread if law.model == "aft" else 1.0, *spans])
+
+
+def _differences(
+    shifted: Callable[[np.ndarray], np.ndarray], steps: np.ndarray, has_effect: bool
+) -> Derivatives:
+    """Five-point differences along each axis, and along the diagonal of each pair."""
+    value, moves = shifted(0 * steps), np.diag(steps)
+
+    def along(move: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        far_back, back, on, far_on = (shifted(k * move) - value for k in (-2, -1, 1, 2))
+        return (8 * (on - back) - far_on + far_back) / 12, (
+            16 * (on + back) - far_on - far_back
+        ) / 12
+
+    gradient = np.zeros((len(value), len(steps)))
+    hessian = np.zeros((len(value), len(steps), len(steps)))
+    axes = range(0 if has_effect else 1, len(steps))
+    for i in axes:
+        gradient[:, i], hessian[:, i, i] = along(moves[i])
+    for i, j in combinations(axes, 2):
+        mixed = along(moves[i] + moves[j])[1] - hessian[:, i, i] - hessian[:, j, j]
+        hessian[:, i, j] = hessian[:, j, i] = mixed / 2
+    return value, gradient / steps, hessian / np.outer(steps, steps)
+
+
+def _in_blocks(
+    program: Any, law: Law, coordinates: np.ndarray, effects: Any, rows: SurvivalData
+) -> list[np.ndarray]:
+    count, parts = len(rows), []
+    length = _SHORT_BLOCK if count <= _LONG_BLOCK else _LONG_BLOCK
+    effects = np.broadcast_to(np.asarray(effects, np.float64), count)
+    fixed = law.family, law.model or "aft", float(law.unit), coordinates
+    with jax.enable_x64(True):
+        for first in range(0, count, length):
+            block = np.minimum(np.arange(first, first + length), count - 1)
+            # The likelihood reads the ends that SurvivalData prepared, so `closed` is spent.
+            leaves = (leaf[block] for leaf in rows.tree_flatten()[0])
+            parts.append(program(*fixed, effects[block], rows.tree_unflatten("right", leaves)))
+        return [np.concatenate(outputs)[:count] for outputs in zip(*parts, strict=True)]
+
+
+def _log_likelihood(
+    family: type[Family],
+    model: str,
+    unit: Any,
+    coordinates: Array,
+    effects: Array,
+    rows: SurvivalData,
+) -> Array:
+    baseline = family(*Law(family, model, unit).values(coordinates, jnp))
+    return log_likelihood(MODELS[model][0](baseline, effects), rows)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _plain(*arguments: Any) -> tuple[Array]:
+    return (_log_likelihood(*arguments),)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _exact(
+    family: type[Family],
+    model: str,
+    unit: Array,
+    coordinates: Array,
+    effects: Array,
+    rows: SurvivalData,
+) -> tuple[Array, Array, Array]:
+    def value(shift: Array) -> tuple[Array, Array]:
+        moved = coordinates + shift[1:], effects + shift[0]
+        return (result := _log_likelihood(family, model, unit, *moved, rows)), result
+
+    def gradient(shift: Array) -> tuple[Array, tuple[Array, Array]]:
+        slopes, result = jax.jacfwd(value, has_aux=True)(shift)
+        return slopes, (result, slopes)
+
+    hessian, (result, slopes) = jax.jacfwd(gradient, has_aux=True)(jnp.zeros(1 + len(coordinates)))
+    return result, slopes, hessian

@@ -1,0 +1,125 @@
+"""Why a likelihood has no maximum: what the data show beforehand, and what a climb shows after."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from censoro.classical.parametric.ascent import Ascent
+from censoro.classical.parametric.surface import Surface
+from censoro.data import SurvivalData
+from censoro.errors import ModelError
+from censoro.lifetimes import Exponential, Family, GompertzMakeham, Lomax
+
+_NONE = "The likelihood has no maximum"
+_BAYES = "cs.fit, whose posterior exists"
+# On terms with a standard deviation of 1, less than this is rounding error.
+_ROUNDING = 1e-9
+_ROWS_ADDED = 200
+
+
+def check_rows(rows: SurvivalData, family: type[Family], has_terms: bool) -> None:
+    """Refuse rows that some limit of the family fits at least as well as any member."""
+    events, followed = np.isfinite(rows.right), rows._followed > 0
+    if not events.any():
+        raise ModelError(
+            f"{_NONE}: no subject has had the event, so ever longer lifetimes fit better. Follow "
+            f"the subjects for longer, or use {_BAYES}."
+        )
+    if not followed.any():
+        raise ModelError(
+            f"{_NONE}: every subject is left-censored, with no time known to be event-free, so "
+            f"ever shorter lifetimes fit better. Inspect the subjects earlier, or use {_BAYES}."
+        )
+    if family in (Exponential, Lomax):  # these cannot gather at one time
+        return
+    latest, earliest = rows._start[followed].max(), rows.right.min()
+    # Intervals that only touch share the mass at that time, which covariates or entry can outdo.
+    touching = rows._exact.any() or not (has_terms or rows.entry.any())
+    if latest < earliest or (latest == earliest and touching):
+        raise ModelError(
+            f"{_NONE}: every row allows an event at or just after {earliest:g}, so the data set no "
+            f"lower limit to the spread of a {family.__name__}. Fit an Exponential, which has no "
+            f"shape, or use {_BAYES}."
+        )
+
+
+def check_separation(surface: Surface, terms: Sequence[str]) -> None:
+    """Refuse terms that can improve the fit of some censored rows for ever, and harm no row."""
+    rows, design = surface.rows, np.c_[surface.matrix, np.ones(len(surface.rows))]
+    # 1 where later is always better, -1 where sooner is, and 0 where there is a best time.
+    side = np.isinf(rows.right) * 1.0 - (rows._start == 0)
+    # The triangle has the null space of the two-sided rows, at a size that does not grow with them.
+    _, sizes, axes = np.linalg.svd(np.linalg.qr(np.r_[design[side == 0], 0 * design[:1]], "r"))
+    loose = axes[(sizes > _ROUNDING).sum() :].T
+    if not loose.size or not side.any():
+        return
+    direction = _harmless_direction((side[:, None] * design @ loose)[side != 0])
+    if direction is None:
+        return
+    direction = loose @ direction
+    named = [term for term, part in zip(terms, direction, strict=False) if abs(part) > 1e-6]
+    sides = set(side[np.abs(design @ direction) > 1e-6].tolist())
+    kinds = {1: "with no event", -1: "that are all left-censored"}
+    raise ModelError(
+        f"{_NONE}: the terms {named} set apart subjects "
+        f"{' and subjects '.join(kinds[k] for k in kinds if k in sides)}, so ever larger effects "
+        "fit better. Merge those subjects' level with another, leave the terms out, or use "
+        "cs.regress, whose prior keeps effects finite."
+    )
+
+
+def _harmless_direction(margins: np.ndarray) -> np.ndarray | None:
+    """A d for which `margins @ d` is nowhere negative and somewhere positive, if there is one.
+
+    The linear program starts with no row, and takes in those that its answer harms most.
+    """
+    from scipy.optimize import linprog
+
+    chosen, total = np.zeros(len(margins), bool), margins.sum(0)
+    while True:
+        direction = linprog(-total, -margins[chosen], np.zeros(chosen.sum()), bounds=(-1, 1)).x
+        if direction is None:
+            return None
+        gains = margins @ direction
+        harmed = np.flatnonzero((gains < -_ROUNDING) & ~chosen)
+        if not harmed.size:
+            return direction if gains.max() > 1e-6 and gains.min() >= -_ROUNDING else None
+        chosen[harmed[np.argsort(gains[harmed])[:_ROWS_ADDED]]] = True
+
+
+def explain(surface: Surface, ascent: Ascent, names: Sequence[str]) -> str:
+    """What kept a climb from a peak, and what to do."""
+    family, drift = surface.law.family, _drift(surface, ascent)
+    moves = [f"{n} {'rises' if d > 0 else 'falls'}" for n, d in zip(names, drift, strict=True) if d]
+    course = " and ".join(moves)
+    if ascent.outcome == "unfinished":
+        return (
+            "The fit has not converged, so its numbers are not estimates. Raise max_iterations. If "
+            f"that only goes on as {course}, there is no maximum: fit a simpler family or formula."
+        )
+    if family is Lomax and (drift[-2:] > 0).all():
+        return (
+            f"{_NONE}: a Lomax hazard must fall, and these data's does not, so the scale and shape "
+            "grow without end towards an exponential. Fit an Exponential, or a Weibull."
+        )
+    if family is GompertzMakeham and drift[-3] < 0 and ascent.point.place[-1] > 0:
+        return (
+            f"{_NONE}: the rate falls towards 0, leaving a constant background that may end in an "
+            "ever sharper rise. Fit an Exponential, or a Weibull."
+        )
+    return (
+        f"{_NONE} that the data single out: it stays level or keeps rising as {course}. The data "
+        f"are too few or too coarse for a {family.__name__}, or favour a limit of it. Fit another "
+        f"family or fewer terms, or use {_BAYES}."
+    )
+
+
+def _drift(surface: Surface, ascent: Ascent) -> np.ndarray:
+    """The main parts of the direction with the least curvature, pointing the way the climb went."""
+    point, free = ascent.point, ascent.free
+    drift, moved = np.zeros(len(free)), point.place - ascent.start
+    if point.value > -np.inf:
+        sizes, axes = np.linalg.eigh(point.information[free][:, free])
+        drift[free] = axes[:, np.abs(sizes).argmin()]
+    drift *= (np.abs(drift) > np.abs(drift).max() / 5) * (1 if drift @ moved >= 0 else -1)
+    return np.where(np.abs(moved) > surface.reach, np.sign(moved), drift)

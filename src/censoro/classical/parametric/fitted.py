@@ -1,0 +1,108 @@
+"""One fitted lifetime, with the errors of what is computed from it by the delta method."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from censoro.classical.parametric.derivatives import row_derivatives, row_values
+from censoro.classical.parametric.law import Law
+from censoro.data import SurvivalData
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+# Times are sought within this distance of the law's unit, in logs.
+_FARTHEST = 600.0
+# Enough for bisection alone. Newton's method takes under ten.
+_MAX_STEPS = 100
+
+
+class Fitted(NamedTuple):
+    """A lifetime at one effect.
+
+    Errors are given as loadings (quantity, factor) on independent standard normal factors: a row's
+    norm is a standard error, and the product of two rows a covariance.
+    """
+
+    law: Law
+    effect: float
+    coordinates: np.ndarray  # (k,)
+    loadings: np.ndarray  # (1 + k, factor) of the effect and the coordinates
+
+    def hazard(self, start: float, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cumulative hazard from `start` to each time, and the loadings of its log."""
+        if not len(times):
+            return times, self.loadings[:0]
+        rows = _rows(start, np.maximum(times, start), False)
+        value, gradient, _ = row_derivatives(self.law, self.coordinates, self.effect, rows)
+        inside = ((value < 0) & (value > -np.inf))[:, None]
+        slopes = np.divide(gradient, value[:, None], out=np.zeros_like(gradient), where=inside)
+        return np.abs(value), slopes @ self.loadings
+
+    def quantile(self, start: float, hazard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The time after `start` that each cumulative hazard takes, and the loadings of its log."""
+        wait = self.wait(start, hazard)
+        known = np.where(np.isfinite(wait), wait, self.law.unit)
+        loadings = self.hazard(start, start + known)[1] / -self._log_slope(start, known)[1][:, None]
+        return wait, np.where(np.isfinite(wait)[:, None], loadings, np.nan)
+
+    def wait(self, start: float, hazard: np.ndarray) -> np.ndarray:
+        """The time after `start` that each positive, finite cumulative hazard takes to build up.
+
+        Newton's method runs on log H against the log of that time, and bisects if it leaves the
+        bracket found so far.
+        """
+        centre = np.log(self.law.unit)
+        low = np.full(len(hazard), max(centre - _FARTHEST, np.log(np.spacing(start))))
+        high = np.full(len(hazard), centre + _FARTHEST)
+        guess = np.maximum(low, centre)
+        for _ in range(_MAX_STEPS):
+            log_hazard, slope = self._log_slope(start, np.exp(guess))
+            excess = log_hazard - np.log(hazard)
+            low, high = np.where(excess < 0, guess, low), np.where(excess <= 0, high, guess)
+            with np.errstate(all="ignore"):
+                newton = guess - excess / slope
+            moved = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+            change, guess = np.abs(moved - guess), moved
+            if (change * np.exp(guess) <= 1e-10 * (start + np.exp(guess))).all():
+                break
+        return np.where(guess > centre + _FARTHEST - 1e-6, np.inf, np.exp(guess))
+
+    def areas(self, start: float, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The areas under and over S(t | T > start) up to each time, and the first's loadings.
+
+        Neither the time since `start` nor the cumulative hazard more than doubles within a panel
+        of the quadrature, wherever that could matter.
+        """
+        spans = np.maximum(times - start, 0.0)
+        longest = spans.max(initial=0.0) or self.law.unit
+        doublings = self.wait(start, 2.0 ** np.arange(-40, 7))
+        shortest = min(spans[spans > 0].min(initial=longest), doublings[40]) * 2.0**-30
+        halvings = np.geomspace(shortest, longest, int(np.log2(longest) - np.log2(shortest)) + 2)
+        knots = np.unique(np.r_[0.0, spans, halvings, doublings[doublings < longest]])
+        halves = np.diff(knots)[:, None] / 2
+        nodes, weights = knots[:-1, None] + halves * (1 + _NODES), (halves * _WEIGHTS).ravel()
+
+        hazard, loadings = self.hazard(start, start + nodes.ravel())
+        fall = sensitivity(hazard)[:, None] * loadings
+        parts = weights[:, None] * np.c_[np.exp(-hazard), -np.expm1(-hazard), -fall]
+        totals = np.r_[0 * parts[:1], parts.cumsum(0)][len(_NODES) * knots.searchsorted(spans)]
+        return totals[:, 0], totals[:, 1], totals[:, 2:]
+
+    def _log_slope(self, start: float, wait: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """log H from `start` on, and its derivative in log(wait); NaN where that is lost."""
+        rows = _rows(start, np.tile(start + wait, 2), np.repeat([False, True], len(wait)))
+        values = row_values(self.law, self.coordinates, self.effect, rows)
+        log_survival, log_density = values.reshape(2, -1)
+        with np.errstate(all="ignore"):
+            log_hazard = np.log(-log_survival)
+            slope = np.exp(log_density - log_survival + np.log(wait) - log_hazard)
+        return log_hazard, np.where((log_survival > -1e8) & (slope < np.inf), slope, np.nan)
+
+
+def sensitivity(hazard: np.ndarray) -> np.ndarray:
+    """H exp(-H), by which S falls as log H rises."""
+    return np.where(hazard < np.inf, hazard, 0.0) * np.exp(-hazard)
+
+
+def _rows(start: float, times: np.ndarray, exact: Any) -> SurvivalData:
+    """Rows whose log likelihood is log S(t | T > start), or where `exact` the log density."""
+    return SurvivalData(times, np.where(exact, times, np.inf), entry=start)

@@ -1,0 +1,245 @@
+"""The result of `mle`."""
+
+from __future__ import annotations
+
+import dataclasses
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from censoro.classical.coefficients import (
+    Coefficients,
+    exponentiated,
+    read_hypothesis,
+    wald_columns,
+)
+from censoro.classical.covariates import Covariates
+from censoro.classical.parametric import existence
+from censoro.classical.parametric.ascent import Ascent
+from censoro.classical.parametric.checks import Checks
+from censoro.classical.parametric.curves import ParametricCurve, Summaries
+from censoro.classical.parametric.fitted import Fitted
+from censoro.classical.parametric.hypotheses import three_tests
+from censoro.classical.parametric.law import Law
+from censoro.classical.parametric.surface import Surface
+from censoro.data import SurvivalData
+from censoro.errors import ModelError
+from censoro.lifetimes import Lifetime
+from censoro.lifetimes.wrappers import MODELS
+from censoro.posterior import report
+from censoro.tables import tabulate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The imaginary part of f(x + ih) is h f'(x), with nothing lost to cancellation.
+_IMAGINARY_STEP = 1e-30
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ParametricEstimate(Summaries, Coefficients, Checks):
+    """A parametric family at the maximum of its likelihood, from `mle`.
+
+    Standard errors come from the observed information, by the delta method. Where a method takes
+    `times`, the default is the deciles of the data's ends. Where it takes `given`, the curve is
+    S(t | T > given). Times at which nobody is under observation bring an `ExtrapolationWarning`.
+    With covariates, the curves come from `predict`.
+
+    Attributes:
+        data: The data that were fitted.
+    """
+
+    data: SurvivalData
+    _covariates: Covariates | None
+    _surface: Surface
+    _ascent: Ascent
+    _max_iterations: int
+
+    @property
+    def lifetime(self) -> Lifetime:
+        """The fitted distribution where every term is 0.
+
+        If the model's effects lead out of the family, this is the family inside a wrapper.
+        """
+        at_zero = self._at(self._zero)
+        return self._law.lifetime(at_zero.effect, at_zero.coordinates)
+
+    @property
+    def log_likelihood(self) -> float:
+        """The maximum of the log likelihood."""
+        return self._ascent.point.value
+
+    @property
+    def aic(self) -> float:
+        """Twice the number of parameters, less twice the log likelihood. Smaller is better."""
+        return 2 * len(self._names) - 2 * self.log_likelihood
+
+    @property
+    def converged(self) -> bool:
+        """Whether Newton's method reached the maximum."""
+        return self._ascent.outcome == "peak"
+
+    def parameters(self, level: float = 0.95) -> pd.DataFrame:
+        """The coefficients, and then the parameters of the family in `lifetime`.
+
+        The limits of a positive parameter are symmetric in its log. One that is on its boundary at
+        0 has no sd and no upper limit.
+        """
+        (place, loadings), bounded = self._reported, self._surface.bounded
+        sd = np.where(self._ascent.free, np.linalg.norm(loadings, axis=1), np.nan)
+        columns = wald_columns(place / self._units, sd / self._units, level)
+        columns[:, self._logged] = exponentiated(columns[:, self._logged])
+        columns[2, bounded] = np.fmax(columns[2, bounded], 0.0)
+        return tabulate(columns, self._names, "parameter")
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance of the estimates in `parameters`."""
+        import pandas as pd
+
+        (place, loadings), names = self._reported, pd.Index(self._names, name="parameter")
+        with np.errstate(over="ignore", invalid="ignore"):
+            slopes = np.exp(np.where(self._logged, place, 0.0)) / self._units
+            loadings = np.where(self._ascent.free, slopes, np.nan)[:, None] * loadings
+            return pd.DataFrame(loadings @ loadings.T, names, names)
+
+    def test(self, hypothesis: Any = None) -> pd.DataFrame:
+        """The "wald", "score" and "likelihood-ratio" tests: `statistic`, `df` and `p_value`.
+
+        Args:
+            hypothesis: Values by name, such as `{"shape": 1}`; or one term or a list of them that
+                are to be 0. A category's name stands for all its levels. By default every
+                coefficient is 0.
+        """
+        if not self.converged:
+            raise ModelError(self._complaint)
+        surface, count = self._surface, self._surface.terms
+        expand = self._covariates.terms.design.expand if self._covariates else lambda _: []
+        values = read_hypothesis(hypothesis, self._names, self._names[:count], expand)
+        self._law.check_testable(values[count:])
+        fixed = np.r_[values[:count] * self._units[:count], self._law.coordinates(values[count:])]
+
+        place, loadings = self._ascent.point.place, self._loadings
+        powers = self._law.powers(place[count:])
+        if powers is not None and powers[~np.isnan(values[count:])].any():
+            # That parameter is the one at covariates 0, so they must be measured from there.
+            surface = dataclasses.replace(surface, matrix=surface.matrix - self._zero)
+            place, loadings = self._reported
+        covariance, height = loadings @ loadings.T, self.log_likelihood
+        return three_tests(surface, place, covariance, height, fixed, self._max_iterations)
+
+    def predict(self, table: Any) -> Any:
+        """The curve at new covariates.
+
+        A dict of single values gives a `ParametricCurve`. A table gives `GroupEstimates`, labelled
+        by its index.
+        """
+        if self._covariates is None:
+            raise ModelError("This fit has no covariates. Ask it for its survival directly.")
+        return self._covariates.predict(
+            table, lambda row, _: ParametricCurve(self.data, self.converged, self._at(row))
+        )
+
+    def __repr__(self) -> str:
+        law, table, notes = self._law, self.parameters(), []
+        lines = [f"{law.family.__name__} by maximum likelihood: estimates and 95% intervals"]
+        if self._covariates and law.model:
+            (_, name, ratio), formula = MODELS[law.model], self._covariates.terms.design.formula
+            lines.append(f"{name}, formula {formula!r}; coefficients are log {ratio} ratios")
+        lines += [repr(self.data), report.formatted(table, table.index)]
+        lines.append(f"Log likelihood {self.log_likelihood:.3f}; AIC {self.aic:.3f}")
+        if not law.closed:
+            notes.append(f"The {law.family.__name__} is the curve at the mean of each term.")
+        if not self.converged:
+            notes.append(self._complaint)
+        elif edge := table.index[~self._ascent.free].tolist():
+            notes.append(
+                f"The maximum is on the boundary, with {' and '.join(edge)} at 0. The other "
+                "standard errors take that as known."
+            )
+        return "\n".join(lines + textwrap.wrap(" ".join(notes), 100))
+
+    @property
+    def _law(self) -> Law:
+        return self._surface.law
+
+    @property
+    def _names(self) -> list[str]:
+        terms = self._covariates.terms.names if self._covariates else ()
+        return [*terms, *(f"baseline_{n}" if n in terms else n for n in self._law.names)]
+
+    @property
+    def _logged(self) -> np.ndarray:
+        return np.r_[np.zeros(self._surface.terms, bool), self._law.logged]
+
+    @property
+    def _units(self) -> np.ndarray:
+        """What each parameter, or its log, is multiplied by in a place."""
+        scale = self._covariates.terms.scale if self._covariates else []
+        return np.r_[scale, np.where(self._law.bounded, self._law.unit, 1.0)]
+
+    @property
+    def _zero(self) -> np.ndarray:
+        """The centred and scaled row at which every term is 0."""
+        terms = self._covariates.terms if self._covariates else None
+        return -terms.centre / terms.scale if terms else np.zeros(0)
+
+    @property
+    def _complaint(self) -> str:
+        return existence.explain(self._surface, self._ascent, self._names)
+
+    @cached_property
+    def _loadings(self) -> np.ndarray:
+        """A square root (entry, factor) of the covariance of the place."""
+        free, information = self._ascent.free, self._ascent.point.information
+        loadings = np.zeros((len(free), free.sum()))
+        try:
+            loadings[free] = np.linalg.inv(np.linalg.cholesky(information[free][:, free])).T
+        except np.linalg.LinAlgError:  # only short of the maximum
+            loadings[free] = np.nan
+        return loadings
+
+    @cached_property
+    def _reported(self) -> tuple[np.ndarray, np.ndarray]:
+        """The place and its loadings, with a closed family moved to covariates 0."""
+        place, count = self._ascent.point.place, self._surface.terms
+        if not self._law.closed:
+            return place, self._loadings
+        law, effect, coordinates, loadings = self._at(self._zero)
+        nudged = np.r_[effect, coordinates] + 1j * _IMAGINARY_STEP * np.eye(len(loadings))
+        slopes = np.transpose([law.absorb(z[0], z[1:]).imag for z in nudged]) / _IMAGINARY_STEP
+        moved = np.r_[place[:count], law.absorb(effect, coordinates)]
+        with np.errstate(invalid="ignore"):
+            return moved, np.r_[self._loadings[:count], slopes @ loadings]
+
+    def _at(self, row: np.ndarray) -> Fitted:
+        """The lifetime at a centred and scaled row (term,)."""
+        coefficients, coordinates = np.split(self._ascent.point.place, [len(row)])
+        loadings = np.vstack([row @ self._loadings[: len(row)], self._loadings[len(row) :]])
+        return Fitted(self._law, float(row @ coefficients), coordinates, loadings)
+
+    def _curve(self) -> Fitted:
+        if self._surface.terms:
+            raise ModelError(
+                "A regression has a curve for each set of covariates. Choose them with predict, as "
+                "in fit.predict({'age': 50}).survival(times)."
+            )
+        return self._at(self._zero)
+
+    def _coefficients(self) -> tuple[Sequence[str], np.ndarray, np.ndarray]:
+        count = self._surface.terms
+        place, scale = self._ascent.point.place[:count], self._units[:count]
+        sd = np.linalg.norm(self._loadings[:count], axis=1)
+        return self._names[:count], place / scale, sd / scale
+
+    def _effects(self) -> tuple[Fitted, np.ndarray | None]:
+        mean = self._at(np.zeros(self._surface.terms))
+        if not (self._covariates and self._surface.terms):
+            return mean, None
+        # A matrix product may round equal rows differently, which would break their ties.
+        coefficients = self._ascent.point.place[: self._surface.terms]
+        return mean, (self._covariates.matrix * coefficients).sum(1)
