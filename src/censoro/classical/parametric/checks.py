@@ -77,8 +77,8 @@ class Checks:
         middles = np.log(2) - np.logaddexp(*-hazards.T)
         fitted = start + curve.wait(start, middles)
         ax = plots.axes(ax)
-        look = {"marker": "o", "markersize": 3, "label": "Support of the NPMLE"} | style
-        ax.plot(_broken(np.c_[fitted, fitted]), _broken(ends), **look)
+        style = {"marker": ".", "label": "Support of the NPMLE", **style}
+        ax.plot(_broken(np.c_[fitted, fitted]), _broken(ends), **style)
         both = np.r_[start, fitted, ends.ravel()]
         ax.plot(*[[start, both.max()]] * 2, label="Equal", **_REFERENCE)
         where = "" if effects is None else " at the mean covariates"
@@ -89,14 +89,17 @@ class Checks:
 def _draw_rises(
     ax: Axes | None, start: float, ends: np.ndarray, hazards: np.ndarray, style: dict[str, Any]
 ) -> Axes:
-    """Draw a cumulative hazard: solid where it is known, and dotted across support intervals."""
+    """Draw a cumulative hazard: solid where it is known, and dotted across support intervals.
+
+    A last rise to infinity has no place on the axes, and matplotlib leaves it out.
+    """
     ax, vague = plots.axes(ax), ends[:, 0] < ends[:, 1]
-    # A last rise to infinity has no place on the axes, and matplotlib leaves it out.
     breaks = 2 + 2 * np.flatnonzero(vague)
     solid = (
         np.insert(np.r_[a, b.ravel()], breaks, np.nan) for a, b in ((start, ends), (0, hazards))
     )
-    [line] = ax.plot(*solid, **{"label": "NPMLE"} | style)
+    style.setdefault("label", "NPMLE")
+    [line] = ax.plot(*solid, **style)
     if vague.any():
         ax.plot(_broken(ends[vague]), _broken(hazards[vague]), ":", color=line.get_color())
     return ax

@@ -99,8 +99,8 @@ def explain(surface: Surface, ascent: Ascent, names: Sequence[str]) -> str:
         )
     if family is Lomax and (drift[-2:] > 0).all():
         return (
-            f"{_NONE}: a Lomax hazard must fall, and these data's does not, so the scale and shape "
-            "grow without end towards an exponential. Fit an Exponential, or a Weibull."
+            f"{_NONE}: the data show no fall in the hazard, so the scale and shape of a Lomax grow "
+            "without end towards an exponential. Fit an Exponential, or a Weibull."
         )
     if family is GompertzMakeham and drift[-3] < 0 and ascent.point.place[-1] > 0:
         return (

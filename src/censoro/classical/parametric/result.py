@@ -179,7 +179,7 @@ class ParametricEstimate(Summaries, Coefficients, Checks):
     @property
     def _units(self) -> np.ndarray:
         """What each parameter, or its log, is multiplied by in a place."""
-        scale = self._covariates.terms.scale if self._covariates else []
+        scale = self._covariates.terms.scale if self._covariates else np.zeros(0)
         return np.r_[scale, np.where(self._law.bounded, self._law.unit, 1.0)]
 
     @property
