@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -21,7 +20,10 @@ class Bootstrap(Inference):
 
     original: Inference
     resamples: list[Steps]
-    methods: ClassVar = ("percentile",)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return ("percentile",)
 
     def variance(self, slopes: np.ndarray) -> np.ndarray:
         return self.original.variance(slopes)
@@ -32,8 +34,8 @@ class Bootstrap(Inference):
     def appetite(self, method: str) -> int:
         return 1000
 
-    def turning_points(self) -> np.ndarray:
-        return np.concatenate([np.r_[one.left, one.right] for one in self.resamples])
+    def search(self, method: str) -> tuple[np.ndarray, int]:
+        return np.concatenate([np.r_[one.left, one.right] for one in self.resamples]), 100
 
     def limits(self, times: np.ndarray, query: Query) -> Limits:
         widest = np.stack([times <= query.start, np.ones(len(times))])
