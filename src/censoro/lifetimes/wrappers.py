@@ -246,7 +246,7 @@ class AcceleratedFailureTime(Wrapper):
 
 WRAPPERS = ProportionalHazards, ProportionalOdds, AcceleratedFailureTime, CureFraction
 # Each regression model's wrapper, its name, and what the exponential of a coefficient is.
-MODELS = {
+MODELS: dict[str, tuple[Any, str, str]] = {
     "ph": (ProportionalHazards, "Proportional hazards", "hazard"),
     "po": (ProportionalOdds, "Proportional odds", "odds"),
     "aft": (AcceleratedFailureTime, "Accelerated failure time", "time"),
