@@ -425,8 +425,8 @@ PARETO = np.exp(np.random.default_rng(0).exponential(1.0, 40) ** 1.5)
         (cs.SurvivalData([1, 2, 0], [4, 5, 3]), cs.Weibull, "allows an event at or just after 3"),
         (cs.SurvivalData([0, 2, 2], [2, 4, 4]), cs.LogNormal, "at or just after 2"),
         (cs.SurvivalData([5, 5, 3], [5, 5, inf]), cs.Gamma, "at or just after 5"),
-        (status([2, 2, 2], [1, 0, 1]), cs.LogLogistic, "at or just after 2"),
-        (status([2, 2, 2], [1, 0, 1]), cs.Lomax, "stays level"),
+        (status([2, 2, 2], [1, 0, 1]), cs.LogLogistic, "was inspected at 2"),
+        (status([2, 2, 2], [1, 0, 1]), cs.Lomax, "was inspected at 2"),
         (VISITS, cs.Lomax, "towards an exponential"),
         # Fewer have had the event by the later inspection.
         (status([1, 1, 1, 2, 2, 2], [1, 1, 0, 1, 0, 0]), cs.Weibull, "keeps rising"),

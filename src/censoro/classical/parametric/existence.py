@@ -30,11 +30,17 @@ def check_rows(rows: SurvivalData, family: type[Family], has_terms: bool) -> Non
             f"{_NONE}: every subject is left-censored, with no time known to be event-free, so "
             f"ever shorter lifetimes fit better. Inspect the subjects earlier, or use {_BAYES}."
         )
+    ends, plain = rows._distinct_ends(), not (has_terms or rows.entry.any())
+    if family is not Exponential and plain and len(ends) == 1 and not rows._exact.any():
+        raise ModelError(
+            f"{_NONE} that the data single out: every subject was inspected at {ends[0]:g}, which "
+            f"tells S at that time and no more. Fit an Exponential, or use {_BAYES}."
+        )
     if family in (Exponential, Lomax):  # these cannot gather at one time
         return
     latest, earliest = rows._start[followed].max(), rows.right.min()
     # Intervals that only touch share the mass at that time, which covariates or entry can outdo.
-    touching = rows._exact.any() or not (has_terms or rows.entry.any())
+    touching = rows._exact.any() or plain
     if latest < earliest or (latest == earliest and touching):
         raise ModelError(
             f"{_NONE}: every row allows an event at or just after {earliest:g}, so the data set no "

@@ -40,8 +40,7 @@ def rises(data: SurvivalData, given: float | None) -> tuple[float, np.ndarray, n
     Returns the start, the finite support intervals (interval, 2) after it, and the hazard
     (interval, 2) at both their ends.
     """
-    with warnings.catch_warnings():  # the start is not yet chosen, and may put this right
-        warnings.simplefilter("ignore", ExtrapolationWarning)
+    with _unwarned():
         estimate = npmle(data)
     start, stop = _fullest_stretch(data) if given is None else (checked_given(given), np.inf)
     ends = estimate.support[["left", "right"]].to_numpy()
@@ -55,11 +54,16 @@ def rises(data: SurvivalData, given: float | None) -> tuple[float, np.ndarray, n
         )
     if given is not None:
         notes.warn_if_blind(data, ends[:, 1], start)
-    with np.errstate(divide="ignore"):
+    with _unwarned(), np.errstate(divide="ignore"):
         after = -np.log(estimate.bounds(ends[:, 1], start)["least"].to_numpy())
     hazards = np.c_[np.r_[0.0, after[:-1]], after]
     alive = hazards[:, 0] < np.inf
     return start, ends[alive], hazards[alive]
+
+
+def _unwarned() -> warnings.catch_warnings:
+    """Silence the NPMLE's warnings about late entry, which the choice of a start answers."""
+    return warnings.catch_warnings(action="ignore", category=ExtrapolationWarning)
 
 
 def _fullest_stretch(data: SurvivalData) -> tuple[float, float]:
