@@ -24,12 +24,17 @@ ALL = DESIGNS + [
     Design("Current status", n, cs.Weibull(1.0, 1.0), status, *WEIBULLS[1.0]) for n in (100, 1000)
 ]
 ALL += [Design("Interval, shape 2", 2500, cs.Weibull(1.0, 2.0), inspected, *WEIBULLS[2.0])]
+ESTIMATORS = ["nonparametric", "weibull"]
 RESAMPLES, BOOTSTRAPPED = 200, {1, 7, 17}
 
 
-def tables(data, design, number, replication):
+def tables(data, design, number, replication, estimators):
     """Each method's limits, by the quantity and the method."""
     times, given, grid = design.times, design.given, np.linspace(*design.span, 100)
+    if "weibull" in estimators:
+        yield "points", "weibull", cs.mle(data, cs.Weibull).survival(times, given=given)
+    if "nonparametric" not in estimators:
+        return
     if design.scheme is right:
         fit, points = cs.kaplan_meier(data), ["log-log", "log", "plain", "arcsine"]
         points += ["thomas-grunkemeier"]
@@ -48,7 +53,7 @@ def tables(data, design, number, replication):
         yield "points", "bootstrap", fit.bootstrap(RESAMPLES, replication).survival(times)
 
 
-def study(number, replications):
+def study(number, replications, estimators):
     design, found = ALL[number], defaultdict(list)
     truth = {
         "points": design.survival(np.array(design.times)),
@@ -57,7 +62,7 @@ def study(number, replications):
     }
     for i in range(replications):
         data = design.scheme(design.truth, design.n, seed=[number, i])
-        for kind, method, table in tables(data, design, number, i):
+        for kind, method, table in tables(data, design, number, i, estimators):
             held = ((table["lower"] <= truth[kind]) & (truth[kind] <= table["upper"])).to_numpy()
             found[kind, method].append(held if kind == "points" else [held.all()])
     for (kind, method), held in found.items():
@@ -80,6 +85,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--design", type=int, nargs="+", default=range(len(ALL)))
     parser.add_argument("--replications", type=int, default=1000)
+    parser.add_argument("--estimator", choices=ESTIMATORS, nargs="+", default=ESTIMATORS)
     parser.add_argument("--table", type=Path)
     options = parser.parse_args()
     if options.table:
@@ -87,7 +93,7 @@ def main():
     warnings.simplefilter("ignore", cs.ExtrapolationWarning)
     warnings.simplefilter("ignore", cs.ApproximationWarning)
     for number in options.design:
-        for row in study(number, options.replications):
+        for row in study(number, options.replications, options.estimator):
             print(json.dumps(row), flush=True)
 
 
