@@ -6,7 +6,7 @@ from censoro import datasets
 from censoro.data import SurvivalData
 from censoro.errors import DataError
 
-NAMES = ["channing", "cosmesis", "haemophilia", "leukaemia", "marijuana"]
+NAMES = ["channing", "cosmesis", "haemophilia", "leukaemia", "marijuana", "stanford"]
 
 
 def test_names():
@@ -21,6 +21,7 @@ def test_names():
         ("haemophilia", "262 rows: 192 origins and 43 ends seen; a lattice of step 1"),
         ("leukaemia", "42 rows: 30 exact, 0 left-censored, 12 right-censored, 0 interval"),
         ("marijuana", "191 subjects: 0 exact, 12 left-censored, 83 right-censored, 96 interval"),
+        ("stanford", "184 rows: 113 exact, 0 left-censored, 71 right-censored, 0 interval"),
     ],
 )
 def test_the_described_call_reads_the_table(name, summary):
@@ -31,7 +32,9 @@ def test_the_described_call_reads_the_table(name, summary):
 
 @pytest.mark.parametrize(
     ("name", "author"),
-    list(zip(NAMES, ["Hyde", "Finkelstein", "Lagakos", "Gehan", "Turnbull"], strict=True)),
+    list(
+        zip(NAMES, ["Hyde", "Finkelstein", "Lagakos", "Gehan", "Turnbull", "Meeker"], strict=True)
+    ),
 )
 def test_description_has_every_column_the_credit_and_the_licence(name, author):
     table, text = datasets.load(name), datasets.describe(name)
@@ -40,7 +43,7 @@ def test_description_has_every_column_the_credit_and_the_licence(name, author):
     assert table.attrs["credit"] in text
     assert author in table.attrs["credit"]
     assert "licence" in table.attrs["credit"]
-    assert table.isna().to_numpy().sum() == (70 if name == "haemophilia" else 0)  # never infected
+    assert table.isna().to_numpy().sum() == {"haemophilia": 70, "stanford": 27}.get(name, 0)
 
 
 def test_groups():

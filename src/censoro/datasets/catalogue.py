@@ -105,4 +105,19 @@ CATALOGUE = {
             "Copied from npsurv::marijuana in R (licence GPL >= 2)."
         ),
     ),
+    "stanford": Dataset(
+        title="Survival after a heart transplant at Stanford (184 rows; right-censored)",
+        columns={
+            "time": "days from the transplant",
+            "event": "1 death, 0 right-censored",
+            "age": "age in years at the transplant",
+            "t5": "tissue mismatch score",
+        },
+        conventions="t5 is missing in 27 rows.",
+        usage='SurvivalData.from_events(table["time"], table["event"])',
+        credit=(
+            "Escobar & Meeker (1992), Biometrics 48, 507-528. "
+            "Copied from survival::stanford2 in R (licence LGPL >= 2)."
+        ),
+    ),
 }
