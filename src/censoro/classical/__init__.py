@@ -3,6 +3,7 @@
 from censoro.classical.calls import npmle
 from censoro.classical.estimate import CurveEstimate
 from censoro.classical.groups import GroupEstimates
+from censoro.classical.linear import LinearEstimate, linear_model
 from censoro.classical.origin.result import OriginEstimate
 from censoro.classical.parametric import ParametricCurve, ParametricEstimate, mle
 from censoro.classical.product_limit.calls import kaplan_meier, nelson_aalen
@@ -10,10 +11,12 @@ from censoro.classical.product_limit.calls import kaplan_meier, nelson_aalen
 __all__ = [
     "CurveEstimate",
     "GroupEstimates",
+    "LinearEstimate",
     "OriginEstimate",
     "ParametricCurve",
     "ParametricEstimate",
     "kaplan_meier",
+    "linear_model",
     "mle",
     "nelson_aalen",
     "npmle",

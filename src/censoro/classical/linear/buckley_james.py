@@ -1,0 +1,42 @@
+"""Buckley and James (1979): least squares, with each censored time replaced by its mean."""
+
+import numpy as np
+
+from censoro.classical.linear.existence import check_events_span, check_spread
+from censoro.classical.linear.iteration import iterate
+from censoro.classical.linear.residuals import ProductLimit, imputed
+from censoro.classical.linear.rows import Rows
+from censoro.classical.linear.solution import Settings, Solution
+from censoro.errors import ModelError
+
+
+def fit(rows: Rows, settings: Settings) -> Solution:
+    """Iterate from the least-squares fit that ignores the censoring."""
+    projection = rows.projection(rows.weights)
+    start = projection @ rows.middle
+    found = iterate(lambda b: b + projection @ imputed(rows, b), start, rows, settings)
+    if not rows.right_censored:
+        check_spread(rows, imputed(rows, found.coefficients))
+    return found
+
+
+def events_covariance(rows: Rows, coefficients: np.ndarray) -> np.ndarray:
+    """The authors' covariance of the coefficients and intercept: least squares' on the events."""
+    remedy = "Use variance='bootstrap'."
+    check_events_span(rows, "variance='events'", remedy)
+    events = rows.reweighted(rows.weights * rows.exact)
+    count, design = events.weights.sum(), events.design
+    if count <= design.shape[1]:
+        raise ModelError(f"variance='events' needs more events than parameters. {remedy}")
+    squares = count * events.sd(events.low - events.matrix @ coefficients) ** 2
+    return squares / (count - design.shape[1]) * np.linalg.inv(design.T * events.weights @ design)
+
+
+def reference_bandwidth(rows: Rows, settings: Settings) -> float:
+    """The standard deviation of this fit's errors, over the fifth root of the number of events."""
+    curve = ProductLimit(rows, fit(rows, settings).coefficients[None])
+    mass, errors = curve.mass[0], curve.observed[0]
+    sd = np.sqrt(mass @ (errors - mass @ errors) ** 2)
+    if sd < 1e-8:
+        raise ModelError("The events lie on one line, which suggests no bandwidth. Pass one.")
+    return float(sd / rows.weights[rows.exact].sum() ** 0.2)

@@ -1,0 +1,129 @@
+"""`linear_model`."""
+
+import numbers
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from censoro.arguments import check_method, checked_count, checked_seed
+from censoro.classical.covariates import Covariates
+from censoro.classical.linear import buckley_james
+from censoro.classical.linear.methods import METHODS
+from censoro.classical.linear.resampling import Resamples
+from censoro.classical.linear.result import LinearEstimate
+from censoro.classical.linear.rows import Rows
+from censoro.classical.linear.solution import Settings
+from censoro.classical.product_limit.risk import refuse_bracketed
+from censoro.data import SurvivalData
+from censoro.data.messages import refuse_rows
+from censoro.data.survival_data import checked_data
+from censoro.errors import ApproximationWarning, ConvergenceWarning, ModelError, warn
+
+
+def linear_model(
+    data: SurvivalData,
+    table: Any,
+    formula: str,
+    *,
+    method: Literal[
+        "buckley-james",
+        "miller",
+        "m-estimator",
+        "semiparametric-mle",
+        "partial-mle",
+        "smoothed-mle",
+    ] = "buckley-james",
+    bandwidth: float | None = None,
+    variance: Literal["bootstrap", "events"] = "bootstrap",
+    num_resamples: int = 200,
+    seed: int | None = None,
+    max_iterations: int = 1000,
+) -> LinearEstimate:
+    """Fit log T = intercept + x'b + error, in natural logs, with no family for the errors.
+
+    A cycle, an unfinished iteration or maximisers without a bound bring a `ConvergenceWarning`. A
+    method that can be biased on such data brings an `ApproximationWarning`.
+
+    Args:
+        data: Rows without late entry. Only "buckley-james" and "semiparametric-mle" take left- and
+            interval-censored ones.
+        table: A data frame with the same rows, in the same order.
+        formula: Its covariates, as formulaic reads them. The three MLEs take one term.
+        method: The estimator.
+        bandwidth: In log time, the sd of the normal kernel of "m-estimator", or half the window of
+            "smoothed-mle". The default follows the spread of the Buckley-James residuals.
+        variance: "events" gives Buckley and James's own standard errors, as R's rms does. They
+            need no resamples, but are not consistent.
+        num_resamples: The size of the bootstrap. With 0 the standard errors are NaN.
+        seed: Makes the bootstrap repeatable.
+        max_iterations: The most steps of a method that iterates.
+
+    Raises:
+        ModelError: If the data cannot settle the coefficients, or the method would take too long.
+    """
+    data = checked_data(data, "linear_model")
+    _check_options(method, bandwidth, variance)
+    count, seed = checked_count(num_resamples, "num_resamples", 0), checked_seed(seed)
+    if count == 1:
+        raise ValueError("num_resamples must be 0, for no standard errors, or at least 2.")
+    most = checked_count(max_iterations, "max_iterations", 1)
+    settings = Settings(most, num_resamples=count if variance == "bootstrap" else 0)
+    _check_data(data, method, variance)
+
+    covariates, estimator = Covariates.learn(data, table, formula), METHODS[method]
+    rows, names = Rows.of(data, covariates.matrix), covariates.terms.names
+    if not names:
+        raise ModelError(f"The formula {formula!r} has no terms. For one curve, use cs.npmle.")
+    if estimator.searches and len(names) > 1:
+        raise ModelError(
+            f"method={method!r} searches over one coefficient, but the formula has the terms "
+            f"{list(names)}. Keep one, or use method='buckley-james' or 'm-estimator'."
+        )
+    estimator.check(rows, names)
+    if estimator.bandwidths:
+        if bandwidth is None:
+            METHODS["buckley-james"].check(rows, names)
+            bandwidth = estimator.bandwidths * buckley_james.reference_bandwidth(rows, settings)
+        bandwidth = float(bandwidth)
+        settings = settings._replace(bandwidth=bandwidth)
+
+    solution = estimator.fit(rows, settings)
+    fit = LinearEstimate(data, method, bandwidth, covariates, rows, solution)
+    if fit._complaint:
+        warn(fit._complaint, ConvergenceWarning)
+    if fit._caveat:
+        warn(fit._caveat, ApproximationWarning)
+    if variance == "events":
+        return replace(fit, _formula=buckley_james.events_covariance(rows, solution.coefficients))
+    if count == 0 or solution.outcome == "unbounded":
+        return fit
+    return replace(fit, _resamples=Resamples.draw(estimator, rows, names, settings, seed))
+
+
+def _check_options(method: str, bandwidth: Any, variance: str) -> None:
+    check_method(method, METHODS)
+    check_method(variance, ("bootstrap", "events"), "variance")
+    if variance == "events" and method != "buckley-james":
+        raise ValueError("Only method='buckley-james' has variance='events'. Leave it out.")
+    if bandwidth is None:
+        return
+    if not METHODS[method].bandwidths:
+        raise ValueError(f"method={method!r} has no bandwidth. Leave it out.")
+    number = isinstance(bandwidth, numbers.Real) and not isinstance(bandwidth, bool)
+    if not (number and 0 < float(bandwidth) < np.inf):
+        raise ValueError(f"bandwidth must be a positive span of log time, not {bandwidth!r}.")
+
+
+def _check_data(data: SurvivalData, method: str, variance: str) -> None:
+    refuse_rows(
+        (data.entry > 0) & (data.weights > 0),
+        "enters late",
+        "enter late",
+        {"entry": data.entry},
+        "linear_model cannot allow for late entry. Use cs.mle or cs.regress with model='aft'.",
+    )
+    if not METHODS[method].intervals:
+        refuse_bracketed(data, "Use method='buckley-james' or 'semiparametric-mle'.")
+    if variance == "events":
+        refuse_bracketed(data, "Use variance='bootstrap'.")

@@ -1,0 +1,65 @@
+"""Every zero crossing of the Buckley-James equation in one coefficient (Yu and Wong, 2002).
+
+The equation is a straight line on each gap of a grid, and may jump between them.
+"""
+
+import numpy as np
+
+from censoro.classical.linear.residuals import distribution
+from censoro.classical.linear.rows import Rows
+from censoro.classical.linear.search import REMEDY, Grid, grid_of, in_batches, only
+from censoro.classical.linear.semiparametric import npmle_work
+from censoro.classical.linear.solution import check_work
+
+_ZERO = 1e-11  # of the equation, which is scaled to be the iteration's next step
+
+
+def crossings(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """The solutions in order, as `Grid.runs` gives intervals, and whether each is a root."""
+    grid = _grid(rows)
+    each = 2 * len(rows.low) if rows.right_censored else npmle_work(rows)
+    check_work(len(grid.trials) * each, rows, 0, 3, REMEDY)
+    projection = rows.projection(rows.weights)[0]
+
+    def lines(trials: np.ndarray) -> np.ndarray:
+        errors = distribution(rows, trials)
+        return np.c_[errors.imputed @ projection, -errors.expected(rows.matrix[:, 0]) @ projection]
+
+    value, slope = in_batches(lines, grid.trials, rows).T
+    at_points, inside, value, slope = (
+        _sign(value[1::2]),
+        grid.trials[::2, 0],
+        value[::2],
+        slope[::2],
+    )
+    with np.errstate(invalid="ignore"):
+        starts, ends = (
+            _sign(np.where(_sign(slope) == 0, value, value + slope * (edges - inside)))
+            for edges in (grid.edges[:-1], grid.edges[1:])
+        )
+    around, chosen = np.array([ends[:-1], at_points, starts[1:]]), np.empty(len(grid.trials), bool)
+    chosen[::2] = (starts == 0) & (ends == 0)
+    chosen[1::2] = (around.min(0) <= 0) & (around.max(0) >= 0)
+    runs = grid.runs(chosen)
+    is_root = (runs[:, 0] < runs[:, 1]) | np.isin(runs[:, 0], grid.edges[1:-1][at_points == 0])
+
+    crossed = starts * ends < 0
+    roots = inside[crossed] - value[crossed] / slope[crossed]
+    runs = np.r_[runs, np.c_[roots, roots, np.ones((len(roots), 2))]]
+    order = np.argsort(runs[:, 0])
+    return runs[order], np.r_[is_root, np.ones(len(roots), bool)][order]
+
+
+def _sign(values: np.ndarray) -> np.ndarray:
+    return np.sign(values) * (np.abs(values) > _ZERO)
+
+
+def _grid(rows: Rows) -> Grid:
+    low, high = rows.low, rows.high
+    if not rows.right_censored:
+        return grid_of(rows, (low, low), (low, high), (high, high))
+    # Two censored residuals matter only as the largest, which needs a record time from either side.
+    order, record = np.argsort(rows.matrix[:, 0]), np.zeros(len(low), bool)
+    for side in (order, order[::-1]):
+        record[side] |= low[side] == np.maximum.accumulate(low[side])
+    return grid_of(rows, (only(low, ~rows.exact), high), (only(low, record), only(low, record)))

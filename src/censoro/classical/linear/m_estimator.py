@@ -1,0 +1,45 @@
+"""The M-estimator of Zhang and Li (1996): the score equation under a kernel density of the errors.
+
+It is the Buckley-James equation with -f'/f in place of the residual. The kernel is normal.
+"""
+
+import numpy as np
+
+from censoro.classical.linear import buckley_james
+from censoro.classical.linear.iteration import iterate
+from censoro.classical.linear.residuals import ProductLimit
+from censoro.classical.linear.rows import Rows
+from censoro.classical.linear.search import REMEDY
+from censoro.classical.linear.solution import Settings, Solution, check_work
+
+_BATCH = 100_000  # pairs of residuals
+
+
+def fit(rows: Rows, settings: Settings) -> Solution:
+    """Fisher scoring from the Buckley-James estimate, as the equation may have remote roots."""
+    work = float(rows.exact.sum()) ** 2
+    check_work(work, rows, settings.num_resamples, 2, REMEDY)
+    projection = rows.projection(rows.weights)
+
+    def update(coefficients: np.ndarray) -> np.ndarray:
+        curve = ProductLimit(rows, coefficients[None])
+        atoms, scores = curve.mass[0] > 0, np.zeros(len(rows.low))
+        mass = curve.mass[0, atoms]
+        scores[atoms], slopes = _scores(curve.observed[0, atoms], mass, settings.bandwidth)
+        # Both estimate the information, and the larger gives the safer step.
+        information = max(mass @ slopes, mass @ scores[atoms] ** 2)
+        return coefficients + projection @ curve.expected(scores)[0] / information
+
+    return iterate(update, buckley_james.fit(rows, settings).coefficients, rows, settings)
+
+
+def _scores(atoms: np.ndarray, mass: np.ndarray, bandwidth: float) -> np.ndarray:
+    """-f'/f and its derivative (2, atom)."""
+    found = []
+    for part in np.array_split(atoms, 1 + len(atoms) ** 2 // _BATCH):
+        distance = (part[:, None] - atoms) / bandwidth
+        kernel = np.exp(-0.5 * distance**2)
+        density, moment = kernel @ mass, kernel * distance
+        mean, square = moment @ mass / density, (moment * distance) @ mass / density
+        found.append([mean / bandwidth, (1 - square + mean**2) / bandwidth**2])
+    return np.concatenate(found, axis=1)

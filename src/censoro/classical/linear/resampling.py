@@ -1,0 +1,98 @@
+"""The bootstrap of a linear model, and the curves that it predicts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from censoro.classical.bootstrap import Bootstrap, resampled_weights
+from censoro.classical.estimate import CurveEstimate
+from censoro.classical.inference import Inference
+from censoro.classical.linear.methods import Method
+from censoro.classical.linear.residuals import Turnbull
+from censoro.classical.linear.rows import Rows
+from censoro.classical.linear.solution import Settings
+from censoro.classical.steps import Steps
+from censoro.errors import ConvergenceWarning, ModelError, warn
+
+
+class Resamples(NamedTuple):
+    parameters: np.ndarray  # (resample, term + 1); NaN for one with no estimate
+    seed: int  # which gives their rows again
+
+    @classmethod
+    def draw(
+        cls, method: Method, rows: Rows, names: Sequence[str], settings: Settings, seed: int
+    ) -> Resamples:
+        """Fit each resample from its own start, and warn of those that fail."""
+        count, unfinished = settings.num_resamples, 0
+        settings = settings._replace(num_resamples=0, rough=True)
+        parameters = np.full((count, len(names) + 1), np.nan)
+        for i, resample in enumerate(_resampled(rows, count, seed)):
+            try:
+                method.check(resample, names)
+                found = method.fit(resample, settings)
+            except ModelError:
+                continue
+            parameters[i] = found.parameters(resample)
+            unfinished += found.outcome == "unfinished"
+        if failed := int(np.isnan(parameters[:, 0]).sum()):
+            warn(
+                f"{failed} of {count} resamples have no finite estimate and are left out, so the "
+                "standard errors may be too small. Merge rare levels, or use cs.regress.",
+                ConvergenceWarning,
+            )
+        if unfinished:
+            warn(
+                f"{unfinished} of {count} resamples have not converged, so the standard errors may "
+                f"be wrong. Raise max_iterations from {settings.max_iterations}.",
+                ConvergenceWarning,
+            )
+        return cls(parameters, seed)
+
+    @property
+    def usable(self) -> np.ndarray:
+        return self.parameters[~np.isnan(self.parameters[:, 0])]
+
+    def baselines(self, rows: Rows) -> list[tuple[np.ndarray, Steps]]:
+        """Each usable resample's coefficients, and its curve at the mean of the terms."""
+        pairs = zip(_resampled(rows, len(self.parameters), self.seed), self.parameters, strict=True)
+        return [baseline(one, found[:-1]) for one, found in pairs if not np.isnan(found[0])]
+
+
+def _resampled(rows: Rows, count: int, seed: int) -> Iterator[Rows]:
+    rng = np.random.default_rng(seed)
+    return (rows.reweighted(resampled_weights(rows.weights, rng)) for _ in range(count))
+
+
+def baseline(rows: Rows, coefficients: np.ndarray) -> tuple[np.ndarray, Steps]:
+    """The coefficients, and their curve at the mean of the terms."""
+    return coefficients, Turnbull(rows, coefficients[None]).steps()
+
+
+def predicted(row: np.ndarray, baselines: list[tuple[np.ndarray, Steps]]) -> CurveEstimate:
+    """The first baseline carried to a row's terms, with percentile limits from the others."""
+    ratios = np.exp([row @ coefficients for coefficients, _ in baselines])
+    own, *others = (
+        replace(steps, left=steps.left * ratio, right=steps.right * ratio)
+        for ratio, (_, steps) in zip(ratios, baselines, strict=True)
+    )
+    return _Predicted(Bootstrap(own, _NoFormula(own), others), "Curve of a linear model")
+
+
+class _Predicted(CurveEstimate):
+    def bootstrap(self, num_resamples: int = 1000, seed: int | None = None) -> CurveEstimate:
+        raise ModelError("These limits are already the bootstrap's, as set in cs.linear_model.")
+
+    def plot(self, *args: Any, at_risk: Any = False, **options: Any) -> Any:
+        if at_risk is not False:
+            raise ModelError("A predicted curve has no numbers at risk.")
+        return super().plot(*args, **options)
+
+
+class _NoFormula(Inference):
+    def variance(self, slopes: np.ndarray) -> np.ndarray:
+        return np.full(slopes.shape[1], np.nan)

@@ -1,0 +1,158 @@
+"""The nonparametric estimate of the errors' distribution, for given coefficients.
+
+A mean needs a place for every mass. What is left beyond the largest residual is put on it, and the
+mass of an interval is put at its middle, or at its finite end.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from censoro.classical.linear.rows import Rows
+from censoro.classical.steps import Steps
+from censoro.classical.turnbull.cells import Places, cells_of
+from censoro.classical.turnbull.climb import climb
+from censoro.classical.turnbull.fit import fallen
+from censoro.errors import ConvergenceWarning, warn
+
+_ITERATIONS = 2000
+
+
+def ranks(values: np.ndarray, slack: np.ndarray) -> np.ndarray:
+    """Each value's place (trial, value) among the distinct ones of its trial."""
+    order = np.argsort(values, axis=1) + _offsets(values)
+    ordered, found = values.take(order), np.empty(values.size, np.intp)
+    found[order] = (np.diff(ordered, prepend=ordered[:, :1]) > slack[:, None]).cumsum(1)
+    return found.reshape(values.shape)
+
+
+def _offsets(values: np.ndarray) -> np.ndarray:
+    return np.arange(0, values.size, values.shape[1])[:, None]
+
+
+class ProductLimit:
+    """Kaplan-Meier curves of the residuals, for many coefficients (trial, term) at once.
+
+    Public arrays are (trial, row). Private ones hold each trial's distinct residuals in order.
+    """
+
+    def __init__(self, rows: Rows, coefficients: np.ndarray) -> None:
+        self.rows, self.observed = rows, rows.low - coefficients @ rows.matrix.T
+        self._place = ranks(self.observed, rows.slack(coefficients)) + _offsets(self.observed)
+        self._leaving = self._totals(rows.weights)
+        self._at_risk = self._leaving[:, ::-1].cumsum(1)[:, ::-1]
+        if (early := rows.closed & ~rows.exact).any():
+            self._at_risk = self._at_risk - self._totals(rows.weights * early)
+        self._hazard = self._totals(rows.weights * rows.exact) / np.maximum(self._at_risk, 1)
+        self._after = (1 - self._hazard).cumprod(1)
+        self._before = np.c_[np.ones(len(self._after)), self._after[:, :-1]]
+
+    def _totals(self, values: np.ndarray) -> np.ndarray:
+        place = self._place
+        values = np.broadcast_to(values, place.shape).ravel()
+        return np.bincount(place.ravel(), values, place.size).reshape(place.shape)
+
+    @cached_property
+    def probability(self) -> np.ndarray:
+        """The curve's fall at an event's residual, or its height at a censored one."""
+        closed, exact = self.rows.closed, self.rows.exact
+        reached = self._before.take(self._place)
+        hazard = self._hazard.take(self._place)
+        return reached * np.where(exact, hazard, 1 - hazard * ~closed)
+
+    @cached_property
+    def _last(self) -> np.ndarray:
+        return self._place == self._place.max(1, keepdims=True)
+
+    @cached_property
+    def mass(self) -> np.ndarray:
+        """Each row's share of the distribution. The largest residual counts as an event."""
+        sharing = np.where(
+            self._last, self._leaving.take(self._place), self._at_risk.take(self._place)
+        )
+        weights = self.rows.weights * (self.rows.exact | self._last)
+        return self._before.take(self._place) * weights / np.maximum(sharing, 1)
+
+    def expected(self, values: np.ndarray) -> np.ndarray:
+        """An event's own value, or for a censored row the mean of those of the events beyond it."""
+        known = self.rows.exact | self._last
+        beyond = self._totals(self.mass * values)[:, ::-1].cumsum(1)[:, ::-1]
+        first = self._place + ~(known | self.rows.closed)
+        return np.where(known, values, beyond.take(first) / self._before.take(first))
+
+    @property
+    def imputed(self) -> np.ndarray:
+        """The mean of each row's error, given what was seen."""
+        return self.expected(self.observed)
+
+
+class Turnbull:
+    """The NPMLE of the residuals of any rows, for coefficients (1, term).
+
+    With two sets of coefficients of one term, each residual's interval is widened to hold those of
+    every coefficient between them.
+    """
+
+    def __init__(self, rows: Rows, coefficients: np.ndarray) -> None:
+        shift, count = coefficients @ rows.matrix.T, len(rows.low)
+        ends = np.r_[rows.low - shift.max(0), rows.high - shift.min(0)]
+        finite, rank = np.isfinite(ends), np.zeros(2 * count, np.intp)
+        rank[finite] = 1 + ranks(ends[finite][None], rows.slack(coefficients).max(keepdims=True))[0]
+        source = np.zeros(rank.max() + 1, np.intp)
+        source[rank] = np.arange(2 * count)
+        self._row, times = source % count, np.r_[-np.inf, ends[source[1:]]]
+
+        low, stop = 2 * rank[:count] + 1, np.where(finite[count:], 2 * rank[count:] + 1, -1)
+        places = Places(times, np.ones(count, np.intp), low - (rows.closed | (low == stop)), stop)
+        self._places, self._weights = places, rows.weights
+        self._cells = cells_of(places, rows.weights, places.exposure(rows.weights))
+        summit = climb(self._cells.likelihood, _ITERATIONS)
+        if not summit.converged:
+            warn(
+                "The NPMLE of the residuals has not converged, so the coefficients may be wrong. "
+                "Compare them with those of cs.mle.",
+                ConvergenceWarning,
+            )
+        self._falls = summit.falls
+
+    @property
+    def log_likelihood(self) -> float:
+        return self._cells.likelihood.value(self._falls)
+
+    def steps(self) -> Steps:
+        """The survival curve of the exponentials of the residuals."""
+        places = self._places._replace(times=np.exp(self._places.times))
+        _, low, high, falls = fallen(self._cells, self._falls)
+        return Steps.completed(*places.ends(low, high), falls, places.last(self._weights), "right")
+
+    def expected(self, values: np.ndarray) -> np.ndarray:
+        """The mean (1, row), within each row's interval, of the values of the masses' own rows."""
+        return self._means(values[self._row])
+
+    @property
+    def imputed(self) -> np.ndarray:
+        """The mean (1, row) of each row's error, given what was seen."""
+        return self._means(self._places.times)
+
+    def _means(self, at_ends: np.ndarray) -> np.ndarray:
+        low, stop, cells = self._places.low, self._places.stop, self._cells
+        last = low.max()
+        end = stop[stop > last].min() if (stop > last).any() else last
+        place, right = np.r_[cells.low, last], np.r_[cells.high + 1, end] // 2
+        left = np.where(place > 1, place // 2, right)
+        survival = np.exp(-np.r_[0.0, self._falls, np.inf].cumsum())
+        moments = np.diff(survival) * (at_ends[left] + at_ends[right]) / 2
+        moments = np.r_[0.0, moments.cumsum()]
+        first = np.searchsorted(place, low)
+        after = np.where(stop < 0, len(place), np.searchsorted(place, stop))
+        return ((moments[after] - moments[first]) / (survival[after] - survival[first]))[None]
+
+
+def distribution(rows: Rows, coefficients: np.ndarray) -> ProductLimit | Turnbull:
+    """The estimate that suits the rows. Only a product limit takes more than one trial."""
+    return (ProductLimit if rows.right_censored else Turnbull)(rows, coefficients)
+
+
+def imputed(rows: Rows, coefficients: np.ndarray) -> np.ndarray:
+    """The mean (row,) of each row's error, given what was seen and the coefficients (term,)."""
+    return distribution(rows, coefficients[None]).imputed[0]

@@ -1,0 +1,383 @@
+import json
+import pickle
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import plain_linear as plain
+import pytest
+
+import censoro as cs
+from censoro.classical.linear.residuals import ProductLimit, Turnbull
+from censoro.classical.linear.rows import Rows
+
+STANFORD = cs.datasets.load("stanford")
+SCORED = STANFORD.dropna()
+MOTORS = pd.DataFrame(
+    json.loads(Path(__file__).with_name("survreg.json").read_text())["motorettes"]
+)
+SEARCHES = ["semiparametric-mle", "partial-mle", "smoothed-mle"]
+METHODS = ["buckley-james", "miller", "m-estimator", *SEARCHES]
+TEN = np.log(10)
+MANY = 205  # the seed of rows with several crossings
+
+
+def seeds(quick, total):
+    return [pytest.param(s, marks=[pytest.mark.thorough] * (s >= quick)) for s in range(total)]
+
+
+def fit(table, formula="z", closed="right", **options):
+    if "time" in table:
+        table = table.assign(left=table["time"], right=table["time"].where(table["event"] == 1))
+    data = cs.SurvivalData(table["left"], table["right"], weights=table.get("count"), closed=closed)
+    return cs.linear_model(data, table, formula, **{"num_resamples": 0, "seed": 0} | options)
+
+
+def quiet(table, formula="z", **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cs.ConvergenceWarning)
+        warnings.simplefilter("ignore", cs.ApproximationWarning)
+        return fit(table, formula, **options)
+
+
+def slope(found):
+    return found.coefficients["estimate"].iloc[0]
+
+
+def tied(seed, n=12):
+    """Times and covariates with many ties, between slopes too."""
+    rng = np.random.default_rng(seed)
+    z, event = np.arange(n) % 4.0, np.r_[1, 1, 0, rng.random(n - 3) < 0.6]
+    return pd.DataFrame({"time": rng.integers(1, 9, n) * (1 + z), "event": event, "z": z})
+
+
+def visits(seed, n=10):
+    """Left-, right- and interval-censored rows."""
+    rng = np.random.default_rng(seed)
+    left, z = np.r_[1, 2, rng.integers(0, 5, n - 2)], np.arange(n) % 2.0
+    width = np.r_[1, 1, rng.choice([1, 2, np.inf], n - 2)]
+    return pd.DataFrame({"left": left, "right": left + np.where(left, width, 1), "z": z})
+
+
+def columns(table, z="z"):
+    return np.log(table["time"].to_numpy()), table["event"].to_numpy() == 1, table[z].to_numpy()
+
+
+def among(solutions, b):
+    for left, right, closed in solutions[["left", "right", "closed"]].to_numpy():
+        if abs(b - left) < 1e-9:
+            return closed in ("left", "both")
+        if abs(b - right) < 1e-9:
+            return closed in ("right", "both")
+        if left < b < right:
+            return True
+    return False
+
+
+# From bj in R's rms 6.5-0, with eps=1e-10. Each ends with the intercept.
+@pytest.mark.parametrize(
+    ("table", "formula", "unit", "estimate", "sd"),
+    [
+        (
+            SCORED,
+            "age + t5",
+            TEN,
+            [-0.014834532013, -0.000841696926, 3.224363366826],
+            [0.007693059037, 0.136116290432, 0.356586037864],
+        ),
+        (
+            SCORED[SCORED["time"] >= 10],
+            "age + I(age**2)",
+            TEN,
+            [0.106946988924, -0.001669637383, 1.353369695097],
+            [0.037653218932, 0.000481802590, 0.711878415119],
+        ),
+        (
+            MOTORS,
+            "temperature",
+            1,
+            [-0.04444285477, 15.88215021685],
+            [0.00608187025, 1.16595878936],
+        ),
+    ],
+)
+def test_buckley_james_matches_rms(table, formula, unit, estimate, sd):
+    found = fit(table, formula, variance="events")
+    assert found.converged
+    assert found.cycle is None
+    assert np.r_[found.coefficients["estimate"], found.intercept] / unit == pytest.approx(estimate)
+    assert np.sqrt(np.diag(found.covariance)) / unit == pytest.approx(sd)
+    assert found.coefficients["sd"].to_numpy() / unit == pytest.approx(sd[:-1])
+
+
+def test_a_cycle_is_reported_and_surrounds_the_crossing():
+    with pytest.warns(cs.ConvergenceWarning, match="cycle of 7 steps"):
+        found = fit(STANFORD, "age", variance="events")
+    assert not found.converged
+    assert "cycle of 7 steps" in repr(found)
+    cycle, rows = found.cycle["age"].to_numpy(), columns(STANFORD, "age")
+    steps = np.array([plain.equation(b, *rows) for b in cycle]) / (184 * rows[2].var())
+    assert cycle + steps == pytest.approx(np.roll(cycle, -1), abs=1e-9)
+    assert slope(found) == pytest.approx(cycle.mean())
+    (crossing,) = found.solutions.itertuples()
+    assert not crossing.root
+    assert cycle.min() < crossing.left < cycle.max()
+    assert slope(found) / TEN == pytest.approx(-0.013626287, rel=1e-3)  # rms, which cycles too
+
+
+def test_the_motorettes_have_one_crossing():
+    """Two more were once published, by mistake, at -0.0207 and -0.0205 in logs to base 10."""
+    (crossing,) = fit(MOTORS, "temperature").solutions.itertuples()
+    assert crossing.root
+    assert crossing.left == crossing.right == pytest.approx(-0.04444285477)
+    rows = columns(MOTORS, "temperature")
+    assert all(plain.equation(b * TEN, *rows) > 0 for b in np.linspace(-0.021, -0.0194, 17))
+
+
+def test_the_motorettes_have_the_published_semiparametric_mle():
+    solutions = quiet(MOTORS, "temperature", method="semiparametric-mle").solutions
+    assert -0.0416 in (solutions["left"] / TEN).round(4).tolist()
+
+
+def test_three_rows_have_a_point_and_a_ray_of_maximisers():
+    table = pd.DataFrame({"time": np.exp([1, 2, 3]), "event": [1, 0, 1], "z": [1, 1, 0]})
+    with pytest.warns(cs.ConvergenceWarning, match="has no bound"):
+        found = fit(table, method="semiparametric-mle", num_resamples=200)
+    np.testing.assert_allclose(found.solutions[["left", "right"]], [[-2, -2], [-1, np.inf]])
+    assert found.solutions["closed"].tolist() == ["both", "neither"]
+    assert found.log_likelihood == pytest.approx(np.log(4 / 27))
+    assert np.isnan([slope(found), found.intercept]).all()
+    assert not found.converged
+    with pytest.raises(cs.ModelError, match="has no bound"):
+        found.predict({"z": 0})
+
+
+@pytest.mark.parametrize("seed", [*seeds(2, 30), MANY])
+def test_crossings_match_a_plain_scan(seed):
+    table = tied(seed)
+    rows, found = columns(table), quiet(table).solutions
+    points = plain.trials(rows[0], rows[2])[1::2]
+    scan = np.r_[-99, (points[:, None] + [-1e-7, 0, 1e-7]).ravel(), 99]
+    signs = np.sign(np.round([plain.equation(b, *rows) for b in scan], 10))
+    change = np.flatnonzero(signs[:-1] * signs[1:] <= 0)
+    inside = (found[["left"]].to_numpy() >= scan[change] - 1e-9) & (
+        found[["left"]].to_numpy() <= scan[change + 1] + 1e-9
+    )
+    assert inside.any(0).all()
+    assert inside.any(1).all()
+    assert found["root"].tolist() == [abs(plain.equation(b, *rows)) < 1e-9 for b in found["left"]]
+    assert seed != MANY or len(found) >= 3
+
+
+@pytest.mark.parametrize("seed", seeds(3, 20))
+@pytest.mark.parametrize("method", METHODS[:3])
+def test_iterations_match_plain_versions(method, seed):
+    table = tied(seed, 20)
+    rows, found = columns(table), quiet(table, method=method)
+    path = np.array([slope(found)]) if found.converged else found.cycle["z"].to_numpy()
+    steps = np.roll(path, -1) - path
+    if method == "miller":
+        assert [plain.miller_step(b, *rows) - b for b in path] == pytest.approx(steps, abs=1e-8)
+    else:
+        values = np.array([plain.equation(b, *rows, found.bandwidth) for b in path])
+        assert np.sign(values.round(6)).tolist() == np.sign(steps).tolist()
+
+
+@pytest.mark.parametrize("seed", seeds(2, 15))
+@pytest.mark.parametrize("method", SEARCHES)
+def test_maximisers_match_a_plain_search(method, seed):
+    table, reach = tied(seed, 9), np.log(2) if method == "smoothed-mle" else None
+    rows, found = columns(table), quiet(table, method=method, bandwidth=reach)
+    trials = plain.trials(rows[0], rows[2], (0, -reach, reach) if reach else (0,))
+    values = np.array([plain.log_likelihood(b, *rows, method, reach) for b in trials])
+    solutions = found.solutions
+    assert found.log_likelihood == pytest.approx(values.max())
+    assert [among(solutions, b) for b in trials] == list(values > values.max() - 1e-9)
+    assert among(solutions, slope(found)) == found.converged
+
+
+@pytest.mark.parametrize("seed", seeds(2, 12))
+def test_intervals_match_plain_versions(seed):
+    table = visits(seed)
+    with np.errstate(divide="ignore"):
+        low, high = np.log(table[["left", "right"]].to_numpy().T)
+    z, found = table["z"].to_numpy(), quiet(table, method="semiparametric-mle")
+    trials, solutions = plain.trials(np.r_[low, high], np.r_[z, z]), found.solutions
+    values = np.array([plain.turnbull(low - b * z, high - b * z, 500)[0] for b in trials])
+    assert found.log_likelihood == pytest.approx(values.max(), abs=1e-3)
+    assert [among(solutions, b) for b in trials] == list(values > values.max() - 1e-3)
+
+    def step(b):
+        return np.polyfit(z, plain.turnbull(low - b * z, high - b * z)[1], 1)[0]
+
+    found = quiet(table)
+    path = [slope(found)] * 2 if found.converged else found.cycle["z"][:2].tolist()
+    assert path[0] + step(path[0]) == pytest.approx(path[1], abs=1e-3)
+    for b in found.solutions["left"]:
+        around = [step(b + change) for change in (-1e-6, 0, 1e-6)]
+        assert min(around) < 1e-3
+        assert max(around) > -1e-3
+
+
+@pytest.mark.parametrize("closed", ["right", "both"])
+def test_the_two_estimates_of_the_errors_agree(closed):
+    table = tied(0, 30)
+    right = table["time"].where(table["event"] == 1)
+    rows = Rows.of(cs.SurvivalData(table["time"], right, closed=closed), table[["z"]].to_numpy())
+    for b in np.log([[[1.0]], [[2.0]], [[1.7]]]):
+        quick, general = ProductLimit(rows, b), Turnbull(rows, b)
+        np.testing.assert_allclose(quick.imputed, general.imputed, atol=1e-8)
+        assert np.log(quick.probability[0]) @ rows.weights == pytest.approx(general.log_likelihood)
+
+
+def test_an_iteration_that_never_repeats_is_reported():
+    table = cs.datasets.load("cosmesis")
+    with pytest.warns(cs.ConvergenceWarning, match="open cycle in its last 100 steps"):
+        found = fit(table, "treatment")
+    assert found.cycle.min().item() < np.log(4 / 3) < found.cycle.max().item()
+    assert slope(found) == pytest.approx(np.log(4 / 3), abs=0.01)
+
+
+def simulated(method, rng, n, intervals):
+    """A coefficient of 1, in a design that suits the method."""
+    z, error, stop = rng.normal(size=n), rng.normal(0, 0.5, n), rng.normal(1, 1, n)
+    if intervals:
+        z = np.arange(n) % 2
+        first = np.exp(rng.normal(0.2, 0.6, (n, 1))) * [0, 1, 1.5, 2.25, np.inf]
+        after = (first < np.exp(z + error)[:, None]).sum(1)
+        return pd.DataFrame(
+            {"left": first[range(n), after - 1], "right": first[range(n), after], "z": z}
+        )
+    if method == "miller":
+        stop = z + rng.normal(0.5, 0.5, n)
+    if method == "semiparametric-mle":
+        error *= rng.random(n) < 0.6
+    if method == "partial-mle":
+        error, stop = error / 5, z + rng.normal(-0.15, 0.1, n) + 9 * (rng.random(n) < 0.6)
+    return pd.DataFrame(
+        {"time": np.exp(np.fmin(z + error, stop)), "event": z + error < stop, "z": z}
+    )
+
+
+@pytest.mark.parametrize(
+    ("method", "intervals"),
+    [
+        *((method, False) for method in METHODS),
+        pytest.param("buckley-james", True, marks=pytest.mark.thorough),
+        pytest.param("semiparametric-mle", True, marks=pytest.mark.thorough),
+    ],
+)
+def test_a_known_coefficient_is_recovered(method, intervals):
+    rng = np.random.default_rng(0)
+    found = [slope(quiet(simulated(method, rng, 50, intervals), method=method)) for _ in range(12)]
+    error = np.std(found, ddof=1) / np.sqrt(len(found))
+    assert error < 0.1
+    assert abs(np.mean(found) - 1) < 3.5 * error + 1e-12
+
+
+@pytest.mark.parametrize("seed", seeds(1, 5))
+@pytest.mark.parametrize(
+    ("method", "intervals"),
+    [*((m, False) for m in METHODS), ("buckley-james", True), ("semiparametric-mle", True)],
+)
+def test_order_weights_and_units_do_not_matter(method, intervals, seed):
+    rng = np.random.default_rng(seed)
+    table = visits(seed) if intervals else simulated(method, rng, 20, False)
+    table["count"] = np.r_[1, 1, rng.integers(0, 4, len(table) - 2)]
+    other = table.loc[table.index.repeat(table["count"])].drop(columns="count")
+    other = other.sample(frac=1, random_state=seed).assign(z=lambda t: 10 * t["z"])
+    other[["left", "right"] if intervals else "time"] *= 365.25
+    one, two = (quiet(t, method=method, num_resamples=3) for t in (table, other))
+    np.testing.assert_allclose(one.coefficients, 10 * two.coefficients, atol=1e-7)
+    np.testing.assert_allclose(one.intercept + np.log(365.25), two.intercept, atol=1e-7)
+
+
+def test_without_censoring_the_bootstrap_is_the_sandwich_of_least_squares():
+    rng = np.random.default_rng(0)
+    z = rng.normal(3, 2, 300)
+    y, design = z + rng.normal(size=300), np.c_[z, np.ones(300)]
+    found = fit(pd.DataFrame({"time": np.exp(y), "event": 1, "z": z}), num_resamples=300)
+    solver = np.linalg.pinv(design)
+    assert [slope(found), found.intercept] == pytest.approx(solver @ y)
+    sandwich = solver * (y - design @ solver @ y) ** 2 @ solver.T
+    np.testing.assert_allclose(found.covariance, sandwich, rtol=3.5 * np.sqrt(2 / 300))
+    assert found.ratios(0.9)["estimate"].item() == pytest.approx(np.exp(slope(found)))
+
+
+def test_a_prediction_is_the_curve_of_the_times_carried_to_its_row():
+    found = pickle.loads(pickle.dumps(fit(SCORED, "age", num_resamples=30)))
+    carried = SCORED["time"] * np.exp(slope(found) * (30 - SCORED["age"]))
+    expected = cs.kaplan_meier(cs.SurvivalData.from_events(carried, SCORED["event"]))
+    curve = found.predict({"age": 30})
+    table = curve.survival([100, 1000])
+    np.testing.assert_allclose(table["estimate"], expected.survival([100, 1000])["estimate"])
+    assert ((table["lower"] < table["estimate"]) & (table["estimate"] < table["upper"])).all()
+    medians = found.predict({"age": [42, 0]}).quantile(0.5)
+    middle, remote = np.log(medians["upper"] / medians["lower"])
+    assert remote > 1.5 * middle
+    with pytest.raises(cs.ModelError, match="already the bootstrap's"):
+        curve.bootstrap()
+    with pytest.raises(cs.ModelError, match="has none"):
+        fit(SCORED, "age").predict({"age": 30})
+
+
+@pytest.mark.parametrize("method", ["miller", "semiparametric-mle", "partial-mle"])
+def test_a_method_that_can_be_biased_says_so(method):
+    table = simulated(method, np.random.default_rng(0), 40, False)
+    with pytest.warns((cs.ApproximationWarning, cs.ConvergenceWarning)) as caught:
+        found = fit(table, method=method)
+    assert any("biased" in str(one.message) for one in caught)
+    assert "biased" in repr(found)
+
+
+def test_unfinished_fits_and_failed_resamples_are_reported():
+    with pytest.warns(cs.ConvergenceWarning) as caught:
+        found = fit(SCORED, "age", max_iterations=1, num_resamples=5)
+    assert not found.converged
+    assert ["Raise max_iterations" in str(one.message) for one in caught] == [True, True]
+    with pytest.warns(cs.ConvergenceWarning, match=r"\d+ of 20 resamples have no finite estimate"):
+        fit(tied(0).assign(event=1, z=np.arange(12) == 0), num_resamples=20)
+
+
+SMALL = tied(0)
+LARGE = simulated("", np.random.default_rng(0), 5000, False)
+
+
+@pytest.mark.parametrize(
+    ("table", "formula", "options", "message"),
+    [
+        (SMALL, "z + I(2 * z)", {}, "combination of the terms before"),
+        (STANFORD, "t5", {}, "missing"),
+        (SMALL.assign(event=0), "z", {}, "No subject has had the event"),
+        (visits(0).assign(left=0), "z", {}, "Every subject is left-censored"),
+        (SMALL, "1", {}, "has no terms"),
+        (MOTORS, "C(temperature)", {}, "no bound: the terms .*170.* all censored"),
+        (visits(0).assign(left=1, right=3), "z", {}, "a whole range"),
+        (SCORED, "age + t5", {"method": "smoothed-mle"}, "one coefficient.*Keep one"),
+        (visits(0), "z", {"method": "miller"}, "neither exact nor right-censored.*buckley"),
+        (visits(0), "z", {"variance": "events"}, "Use variance='bootstrap'"),
+        (SMALL.assign(event=SMALL["z"] == 1), "z", {"method": "miller"}, "with an event"),
+        (SMALL.assign(event=1), "z", {"method": "partial-mle"}, "there are none"),
+        (LARGE, "z", {"method": "semiparametric-mle"}, "5,000 distinct rows are too many"),
+        (LARGE[:300], "z", {"method": "smoothed-mle", "num_resamples": 200}, "num_resamples=0"),
+        (LARGE, "z", {"method": "m-estimator", "num_resamples": 200}, "too long"),
+        (SMALL, "z", {"method": "ols"}, "method must be one of"),
+        (SMALL, "z", {"bandwidth": 1}, "has no bandwidth"),
+        (SMALL, "z", {"method": "m-estimator", "bandwidth": 0}, "must be a positive"),
+        (SMALL, "z", {"method": "miller", "variance": "events"}, "Only method"),
+        (SMALL, "z", {"num_resamples": 1}, "at least 2"),
+    ],
+)
+def test_refusals(table, formula, options, message):
+    with pytest.raises(ValueError, match=message):
+        fit(table, formula, **options)
+
+
+def test_late_entry_and_solutions_out_of_reach_are_refused():
+    late = cs.SurvivalData.from_events(SMALL["time"], SMALL["event"], entry=0.5)
+    with pytest.raises(cs.DataError, match="enter late.*model='aft'"):
+        cs.linear_model(late, SMALL, "z")
+    for table, formula, message in [(SCORED, "age + t5", "one term"), (LARGE, "z", "too many")]:
+        with pytest.raises(cs.ModelError, match=message):
+            _ = quiet(table, formula).solutions
