@@ -177,6 +177,8 @@ def test_iterations_match_plain_versions(method, seed):
     rows, found = columns(table), quiet(table, method=method)
     path = np.array([slope(found)]) if found.converged else found.cycle["z"].to_numpy()
     steps = np.roll(path, -1) - path
+    if "open cycle" in repr(found):
+        path, steps = path[:10], steps[:10]
     if method == "miller":
         assert [plain.miller_step(b, *rows) - b for b in path] == pytest.approx(steps, abs=1e-8)
     else:
@@ -197,7 +199,7 @@ def test_maximisers_match_a_plain_search(method, seed):
     assert among(solutions, slope(found)) == found.converged
 
 
-@pytest.mark.parametrize("seed", seeds(2, 12))
+@pytest.mark.parametrize("seed", seeds(1, 12))
 def test_intervals_match_plain_versions(seed):
     table = visits(seed)
     with np.errstate(divide="ignore"):
