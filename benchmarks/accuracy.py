@@ -16,6 +16,7 @@ from scipy import stats
 import censoro as cs
 
 CHAINS = {"num_chains": 1, "num_warmup": 50, "num_samples": 200, "sweeps": 1}
+GIVEN = 0.1
 TRUTHS = {
     "Exponential": stats.expon(scale=10),
     "Weibull, shape 2": stats.weibull_min(2, scale=10),
@@ -83,14 +84,20 @@ def missed(replications):
 
 
 def late(replications):
-    print("| Truncated | n | Posterior | NPMLE | Shen | Weibull |")
+    print("| Truncated | n | No NPMLE | Given | Posterior | NPMLE | Shen | Weibull |")
     levels = np.array([0.8, 0.5, 0.2])
     for seed, (rate, n) in enumerate(itertools.product((1, 2, 4), (200, 400))):
         rng = np.random.default_rng(seed)
         datasets = [late_visits(rng, rate, n) for _ in range(replications)]
-        errors = curves(datasets, -np.log(levels), (cs.Weibull,), seed) - levels
-        cells = [" ".join(f"{x:.3f}" for x in one) for one in np.sqrt((errors**2).mean(1))]
-        print(f"| 1/{1 + rate} | {n} | {' | '.join(cells)} |", flush=True)
+        found = curves(datasets, np.r_[GIVEN, -np.log(levels)], (cs.Weibull,), seed)
+        ended = found[1, :, 0] == 0
+        for given, errors in {
+            0: found[..., 1:] - levels,
+            GIVEN: found[:, ~ended, 1:] / found[:, ~ended, :1] - levels * np.exp(GIVEN),
+        }.items():
+            cells = [" ".join(f"{x:.3f}" for x in one) for one in np.sqrt((errors**2).mean(1))]
+            design = f"1/{1 + rate} | {n} | {ended.mean():.2f}" if not given else " | | "
+            print(f"| {design} | {given} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

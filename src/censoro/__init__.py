@@ -4,11 +4,13 @@ from importlib.metadata import version as _version
 
 from censoro import datasets, simulate
 from censoro.classical import (
+    CoxEstimate,
     CurveEstimate,
     GroupEstimates,
     OriginEstimate,
     ParametricCurve,
     ParametricEstimate,
+    cox,
     kaplan_meier,
     mle,
     nelson_aalen,
@@ -62,6 +64,7 @@ __all__ = [
     "CensoredOriginData",
     "Comparison",
     "ConvergenceWarning",
+    "CoxEstimate",
     "CureFraction",
     "CurveEstimate",
     "DataError",
@@ -90,6 +93,7 @@ __all__ = [
     "SurvivalData",
     "SurvivalGibbs",
     "Weibull",
+    "cox",
     "datasets",
     "exact_posterior",
     "fit",

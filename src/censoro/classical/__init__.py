@@ -6,13 +6,17 @@ from censoro.classical.groups import GroupEstimates
 from censoro.classical.origin.result import OriginEstimate
 from censoro.classical.parametric import ParametricCurve, ParametricEstimate, mle
 from censoro.classical.product_limit.calls import kaplan_meier, nelson_aalen
+from censoro.classical.proportional.calls import cox
+from censoro.classical.proportional.result import CoxEstimate
 
 __all__ = [
+    "CoxEstimate",
     "CurveEstimate",
     "GroupEstimates",
     "OriginEstimate",
     "ParametricCurve",
     "ParametricEstimate",
+    "cox",
     "kaplan_meier",
     "mle",
     "nelson_aalen",

@@ -44,6 +44,11 @@ class Covariates:
         terms, matrix = Terms.learn(data, frame, formula, stratum)
         return cls(terms, matrix, labels, np.zeros(len(data), int) if stratum is None else stratum)
 
+    def rows_by_stratum(self) -> list[np.ndarray]:
+        """The rows of each stratum."""
+        order = np.argsort(self.stratum, kind="stable")
+        return np.split(order, np.bincount(self.stratum).cumsum()[:-1])
+
     def predict(
         self, table: Any, curve: Callable[[np.ndarray, int], Prediction]
     ) -> Prediction | GroupEstimates:

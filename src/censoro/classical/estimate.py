@@ -45,7 +45,7 @@ class CurveEstimate:
 
     Attributes:
         data: The data that were fitted; None for a curve of an `OriginEstimate`.
-        log_likelihood: That of this curve; None for a curve of an `OriginEstimate`.
+        log_likelihood: That of this curve; None for one that is part of a larger fit.
         converged: Whether the optimality conditions hold.
     """
 
@@ -201,7 +201,7 @@ class CurveEstimate:
     def bootstrap(self, num_resamples: int = 1000, seed: int | None = None) -> CurveEstimate:
         """The same estimate, with percentile limits from refits to resampled subjects."""
         if self._refit is None or self.data is None:
-            raise ModelError("The curves of a censored origin have no bootstrap. Use cs.fit.")
+            raise ModelError("A curve that is part of a larger fit has no bootstrap of its own.")
         rng = np.random.default_rng(checked_seed(seed))
         count = checked_count(num_resamples, "num_resamples", 2)
         fits = [self._refit(resampled_weights(self.data.weights, rng)) for _ in range(count)]

@@ -159,6 +159,15 @@ class Inference(ABC):
         return np.array([[first(upper, 1 - p) for p in probabilities] for upper in (False, True)])
 
 
+def on_ridges(stretches: np.ndarray, times: np.ndarray, start: float) -> np.ndarray:
+    """Whether each time, or the start, lies inside one of the sorted stretches (stretch, 2)."""
+    both = np.append(times, start)
+    within = np.searchsorted(stretches[:, 0], both) > np.searchsorted(
+        stretches[:, 1], both, "right"
+    )
+    return (within[:-1] | within[-1]) & (times > start)
+
+
 def first_true(test: Callable[[np.ndarray], np.ndarray], count: int, width: int) -> int:
     """The first of `count` places that passes, or `count`; trying `width` of them at a time."""
     low, high = 0, count

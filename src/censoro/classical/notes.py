@@ -32,26 +32,36 @@ def warn_if_flat(places: np.ndarray, name: str) -> None:
         )
 
 
-def blindness(data: SurvivalData, times: np.ndarray, start: float) -> str:
-    """Why late entry leaves S(times | T > start) open, or "" if it does not."""
-    stretches = coverage.unsurvived(data)
-    crossed = stretches[
-        np.maximum(stretches[:, 0], start) < np.minimum(stretches[:, 1], times.max(initial=0.0))
-    ]
+def gap(data: SurvivalData, times: np.ndarray, start: float) -> str:
+    """The stretch that nobody lives through between `start` and the times, or "" if none."""
+    crossed = _crossed(data, times, start)
     if not len(crossed):
         return ""
     low, high = crossed[-1].tolist()
+    others = f", nor {len(crossed) - 1} earlier stretch(es)" if len(crossed) > 1 else ""
+    where = f"the time {high:g}" if f"{low:g}" == f"{high:g}" else f"{low:g} to {high:g}"
+    return f"Nobody is seen to live through {where}{others}, yet others enter later."
+
+
+def blindness(data: SurvivalData, times: np.ndarray, start: float) -> str:
+    """Why late entry leaves S(times | T > start) open, or "" if it does not."""
+    crossed = _crossed(data, times, start)
+    if not len(crossed):
+        return ""
+    high = float(crossed[-1, 1])
     remedy = f"For S(t | T > {high:g}), pass given={exactly(high)}."
     if high <= coverage.first_entry(data):
         return f"Nobody enters before {high:g}, so the curve is given survival to then. {remedy}"
-    others = f", nor {len(crossed) - 1} earlier stretch(es)" if len(crossed) > 1 else ""
-    where = f"the time {high:g}" if f"{low:g}" == f"{high:g}" else f"{low:g} to {high:g}"
     return (
-        f"Nobody is seen to live through {where}{others}, yet others enter later. So the "
-        "likelihood has no single maximum (Hudgens' condition fails): the curve drops to 0 there "
-        f"if it can, and otherwise stays level, whatever the later subjects show. {remedy} cs.fit "
-        "gives a posterior of the whole curve."
+        f"{gap(data, times, start)} So the likelihood has no single maximum (Hudgens' condition "
+        "fails): the curve drops to 0 there if it can, and otherwise stays level, whatever the "
+        f"later subjects show. {remedy} cs.fit gives a posterior of the whole curve."
     )
+
+
+def _crossed(data: SurvivalData, times: np.ndarray, start: float) -> np.ndarray:
+    stretches, latest = coverage.unsurvived(data), times.max(initial=0.0)
+    return stretches[np.maximum(stretches[:, 0], start) < np.minimum(stretches[:, 1], latest)]
 
 
 def warn_if_blind(data: SurvivalData | None, times: np.ndarray, start: float) -> None:

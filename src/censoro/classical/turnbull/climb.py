@@ -1,6 +1,6 @@
 """Damped Newton steps on a support that grows and shrinks, until the optimality conditions hold."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from censoro.classical.turnbull.likelihood import Likelihood
 
 # How far the slope in a fall may be from its optimality condition, per subject exposed.
 TOLERANCE = 1e-9
-# The least exposure that counts there, as a share of the largest: rounding comes from that one.
+# The least exposure that counts there, as a share of all subjects, whose sum sets the rounding.
 _SMALL_EXPOSURE = 1e-5
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-3, 1e-10, 1e9
 _DENSE = 400
@@ -29,24 +29,51 @@ class Summit(NamedTuple):
         return self.violation <= TOLERANCE
 
 
-def climb(likelihood: Likelihood, max_iterations: int, start: np.ndarray | None = None) -> Summit:
-    """The falls of greatest likelihood. A `start` must give every row some probability."""
-    floor, damping = likelihood.floor(), _FIRST_DAMPING
-    falls = np.maximum(_start(likelihood) if start is None else start, floor)
-    scale = np.maximum(likelihood.exposure, _SMALL_EXPOSURE * likelihood.exposure.max(initial=0))
+class Surface(Protocol):
+    """A log likelihood of falls, which sees them through sums over runs. `Likelihood` is one."""
+
+    @property
+    def size(self) -> int: ...
+    @property
+    def subjects(self) -> float: ...
+    def sums(self, falls: np.ndarray) -> np.ndarray: ...
+    def allows(self, falls: np.ndarray) -> bool: ...
+    def floor(self, falls: np.ndarray) -> np.ndarray: ...
+    def slope(self, sums: np.ndarray) -> np.ndarray: ...
+    def cost(self, sums: np.ndarray) -> np.ndarray: ...
+    def curvature(self, sums: np.ndarray) -> Curvature: ...
+    def gain(self, sums: np.ndarray, step: np.ndarray) -> float: ...
+    def restricted(self, kept: np.ndarray) -> "Surface": ...
+
+
+def climb(likelihood: Surface, max_iterations: int, start: np.ndarray | None = None) -> Summit:
+    """The falls of greatest likelihood.
+
+    A `start` must give every row some probability. Only a `Likelihood` can do without one.
+    """
+    if start is None:
+        assert isinstance(likelihood, Likelihood)
+        start = _start(likelihood)
+    falls, damping = np.maximum(start, likelihood.floor(start)), _FIRST_DAMPING
     for iteration in range(max_iterations + 1):
-        slope = likelihood.slope(likelihood.sums(falls))
-        here = Summit(falls, slope / scale)
+        here, slope = _summit(likelihood, falls)
         if here.converged or iteration == max_iterations:
             break
         kept = with_steepest(falls > 0, here.slope)
-        small = likelihood.restricted(kept)
+        small, floor = likelihood.restricted(kept), likelihood.floor(falls)
         step, damping = _newton_step(small, falls[kept], slope[kept], floor[kept], damping)
         if step is None:
             break
         falls = falls.copy()
         falls[kept] += step
-    return _without_dust(likelihood, here, scale)
+    return _without_dust(likelihood, here)
+
+
+def _summit(likelihood: Surface, falls: np.ndarray) -> tuple[Summit, np.ndarray]:
+    """The falls with their slopes per subject; and the slopes themselves."""
+    sums = likelihood.sums(falls)
+    slope, cost = likelihood.slope(sums), likelihood.cost(sums)
+    return Summit(falls, slope / np.maximum(cost, _SMALL_EXPOSURE * likelihood.subjects)), slope
 
 
 def with_steepest(support: np.ndarray, slope: np.ndarray) -> np.ndarray:
@@ -63,17 +90,16 @@ def with_steepest(support: np.ndarray, slope: np.ndarray) -> np.ndarray:
     return kept
 
 
-def _without_dust(likelihood: Likelihood, found: Summit, scale: np.ndarray) -> Summit:
+def _without_dust(likelihood: Surface, found: Summit) -> Summit:
     """Empty the cells whose fall was on its way to 0, and climb again without them."""
-    dust = (
-        (found.falls > 0) & (found.falls * likelihood.exposure < 1e-6) & ~(likelihood.floor() > 0)
-    )
+    events = found.falls * likelihood.cost(likelihood.sums(found.falls))
+    dust = (found.falls > 0) & (events < 1e-6)
     falls = np.where(dust, 0.0, found.falls)
-    if not (found.converged and dust.any() and likelihood.sums(falls).all()):
+    if not (found.converged and dust.any() and likelihood.allows(falls)):
         return found
     kept = falls > 0
     falls[kept] = climb(likelihood.restricted(kept), 5, falls[kept]).falls
-    cleaned = Summit(falls, likelihood.slope(likelihood.sums(falls)) / scale)
+    cleaned, _ = _summit(likelihood, falls)
     return cleaned if cleaned.converged else found
 
 
@@ -109,7 +135,7 @@ def _isotonic(events: np.ndarray, tested: np.ndarray) -> np.ndarray:
 
 
 def _newton_step(
-    likelihood: Likelihood, falls: np.ndarray, slope: np.ndarray, floor: np.ndarray, damping: float
+    likelihood: Surface, falls: np.ndarray, slope: np.ndarray, floor: np.ndarray, damping: float
 ) -> tuple[np.ndarray | None, float]:
     """A step that climbs, if there is one, and the damping to try next.
 
@@ -117,7 +143,7 @@ def _newton_step(
     """
     sums = likelihood.sums(falls)
     curvature = likelihood.curvature(sums)
-    metric = likelihood.exposure / (falls + 1 / likelihood.size)
+    metric = likelihood.cost(sums) / (falls + 1 / likelihood.size)
     while damping <= _MOST_DAMPING:
         step = constrained_step(curvature._replace(ridge=damping * metric), slope, floor - falls)
         promised = slope @ step

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from censoro.classical.inference import Inference, Limits, Query
+from censoro.classical.inference import Inference, Limits, Query, on_ridges
 from censoro.classical.steps import Steps
-from censoro.classical.turnbull.climb import TOLERANCE
 from censoro.classical.turnbull.cube_root import cube_root_limits
 from censoro.classical.turnbull.curvature import Solver
 from censoro.classical.turnbull.fit import Fit
-from censoro.classical.turnbull.likelihood import Likelihood
 from censoro.classical.turnbull.profile import ratio_limit
+from censoro.classical.turnbull.ridges import components, ridges
 from censoro.data import SurvivalData
 from censoro.errors import ModelError
 
@@ -46,16 +45,11 @@ class Information(Inference):
     def flat(self, times: np.ndarray, start: float) -> np.ndarray:
         if not self.data.entry.any():
             return super().flat(times, start)
-        # A node that no chain of rows ties to the first can move with no change in likelihood.
-        cells = self.fit.cells
-        tight = self.fit.summit.slope > -100 * TOLERANCE
-        nodes = np.flatnonzero(_loose(cells.likelihood.restricted(tight)))
-        left, right = self.fit.places.ends(cells.low[tight], cells.high[tight])
-        both = np.append(times, start)
-        within = np.searchsorted(left[nodes], both) > np.searchsorted(
-            np.append(right, np.inf)[nodes + 1], both, "right"
+        cells, slope = self.fit.cells, self.fit.summit.slope
+        ends = self.fit.places.ends(cells.low, cells.high)
+        return on_ridges(
+            ridges(cells.likelihood.first, cells.likelihood.stop, slope, *ends), times, start
         )
-        return (within[:-1] | within[-1]) & (times > start)
 
     def appetite(self, method: str) -> int:
         return 300 if (self.fit.summit.falls > 0).sum() > _DENSE else super().appetite(method)
@@ -65,8 +59,11 @@ class Information(Inference):
         """The cells that fall, the inverse of their information, and the nodes that it leaves."""
         kept = self.fit.summit.falls > 0
         small = self.fit.cells.likelihood.restricted(kept)
-        curvature, loose = small.curvature(small.sums(self.fit.summit.falls[kept])), _loose(small)
-        return kept, curvature.solver(_DENSE, _ACCURACY, _anchors(small)), loose
+        curvature = small.curvature(small.sums(self.fit.summit.falls[kept]))
+        # Tying down one node of each loose component gives the information an inverse.
+        labels, anchors = components(small.first, small.stop, small.size), np.zeros(small.size + 1)
+        anchors[np.unique(labels, return_index=True)[1]] = 1.0
+        return kept, curvature.solver(_DENSE, _ACCURACY, anchors[1:]), labels[1:] != labels[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,28 +140,3 @@ def _spread(pooled: np.ndarray, place: np.ndarray, finite: np.ndarray) -> np.nda
     values = np.zeros((len(finite), pooled.shape[1]))
     values[finite] = pooled[place]
     return values
-
-
-def _components(likelihood: Likelihood) -> np.ndarray:
-    """A label for each node, shared by those that a chain of rows joins."""
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
-
-    nodes = likelihood.size + 1
-    if np.bincount(likelihood.stop, minlength=nodes)[1:].all():
-        return np.zeros(nodes, int)
-    graph = sparse.coo_array((likelihood.weights, likelihood[:2]), shape=(nodes, nodes))
-    return connected_components(graph, directed=False)[1]
-
-
-def _loose(likelihood: Likelihood) -> np.ndarray:
-    """Which of the nodes from 1 on are not joined to node 0."""
-    labels = _components(likelihood)
-    return labels[1:] != labels[0]
-
-
-def _anchors(likelihood: Likelihood) -> np.ndarray:
-    """1 at one node of each loose component, which gives the information an inverse."""
-    anchors = np.zeros(likelihood.size + 1)
-    anchors[np.unique(_components(likelihood), return_index=True)[1]] = 1.0
-    return anchors[1:]

@@ -21,9 +21,21 @@ class Likelihood(NamedTuple):
     def size(self) -> int:
         return len(self.exposure)
 
+    @property
+    def subjects(self) -> float:
+        return float(self.exposure.max(initial=0.0))
+
     def sums(self, falls: np.ndarray) -> np.ndarray:
         """The fall within each row's run."""
         return run_sums(falls, self.first, self.stop)
+
+    def allows(self, falls: np.ndarray) -> bool:
+        """Whether every row has some probability."""
+        return bool(self.sums(falls).all())
+
+    def cost(self, sums: np.ndarray) -> np.ndarray:
+        """The part of the slope that holds each fall down."""
+        return self.exposure
 
     def value(self, falls: np.ndarray) -> float:
         return float(self.weights @ np.log(-np.expm1(-self.sums(falls))) - self.exposure @ falls)
@@ -54,7 +66,7 @@ class Likelihood(NamedTuple):
         edges = self.weights * ratio * (1 + ratio)
         return Curvature(self.first, self.stop, edges, np.zeros(self.size))
 
-    def floor(self) -> np.ndarray:
+    def floor(self, falls: np.ndarray) -> np.ndarray:
         """The least that each fall can be at the maximum, from the rows of that cell alone."""
         single = self.stop - self.first == 1
         events = np.bincount(self.first[single], self.weights[single], self.size)

@@ -98,4 +98,4 @@ def _carried(fit: Fit, places: Places, cells: Cells) -> np.ndarray | None:
     cell = np.searchsorted(places.ends(cells.low, cells.high)[1], fit.steps.right)
     known = np.where(np.isinf(fit.steps.falls), 0.0, fit.steps.falls)
     falls = np.bincount(cell, known, size + 1)[:size]
-    return falls if cells.likelihood.sums(falls).all() else None
+    return falls if cells.likelihood.allows(falls) else None

@@ -1,0 +1,1 @@
+"""Regression with a nonparametric baseline: proportional hazards and proportional odds."""

@@ -1,0 +1,109 @@
+"""`cox`."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from censoro.arguments import check_method, checked_count
+from censoro.classical.covariates import Covariates
+from censoro.classical.product_limit.risk import is_right_censored, refuse_bracketed
+from censoro.classical.proportional.full import ProfileLikelihood
+from censoro.classical.proportional.newton import Ascent, ascend
+from censoro.classical.proportional.partial import PartialLikelihood
+from censoro.classical.proportional.result import CoxEstimate
+from censoro.data import SurvivalData
+from censoro.data.survival_data import checked_data
+from censoro.errors import ConvergenceWarning, ModelError, warn
+
+
+def cox(
+    data: SurvivalData,
+    table: Any,
+    formula: str,
+    *,
+    model: Literal["ph", "po"] = "ph",
+    strata: Any = None,
+    method: Literal["partial", "full"] | None = None,
+    ties: Literal["efron", "breslow", "exact"] | None = None,
+    max_iterations: int = 100,
+) -> CoxEstimate:
+    """Fit proportional hazards or odds with a nonparametric baseline, to any mix of rows.
+
+    Args:
+        data: The censored and truncated rows.
+        table: A data frame with the same rows, in the same order.
+        formula: Its covariates, as formulaic reads them: "age + treatment * np.log(dose)".
+        model: Proportional hazards, or proportional odds of the event.
+        strata: The name of a column whose groups each have their own baseline.
+        method: Cox's "partial" likelihood, the default for hazards and right-censored data; or else
+            Finkelstein's "full" likelihood, with standard errors from its profile.
+        ties: For the partial likelihood: "efron", the default; "breslow"; or "exact", which is
+            the conditional logistic likelihood.
+        max_iterations: The most Newton steps in the coefficients.
+
+    Raises:
+        ModelError: If the likelihood has no single maximum.
+    """
+    data = checked_data(data, "cox")
+    method = _chosen_method(data, model, method, ties)
+    max_iterations = checked_count(max_iterations, "max_iterations", 1)
+    covariates = Covariates.learn(data, table, formula, strata)
+    likelihood: PartialLikelihood | ProfileLikelihood
+    if method == "partial":
+        ties = ties or "efron"
+        likelihood = PartialLikelihood(data, covariates, ties)
+    else:
+        likelihood = ProfileLikelihood(data, covariates, model == "po")
+    names = covariates.terms.names
+    if not names:
+        raise ModelError(f"The formula {formula!r} has no terms. For one curve, use cs.npmle.")
+    counted = covariates.matrix[data.weights > 0]
+    ascent = ascend(likelihood.evaluate, counted, np.full(len(names), np.nan), max_iterations)
+    _check_maximum(ascent, names)
+    covariance = np.full((len(names),) * 2, np.nan)
+    if ascent.outcome == "maximum":
+        covariance = likelihood.covariance(ascent.point)
+    fit = CoxEstimate(
+        data, model, method, ties, covariates, likelihood, ascent, covariance, max_iterations
+    )
+    if fit._complaint:
+        warn(fit._complaint, ConvergenceWarning)
+    return fit
+
+
+def _chosen_method(data: SurvivalData, model: Any, method: Any, ties: Any) -> Any:
+    check_method(model, ("ph", "po"), "model")
+    if method is None:
+        method = "partial" if model == "ph" and (ties or is_right_censored(data)) else "full"
+    check_method(method, ("partial", "full"))
+    if ties is not None:
+        check_method(ties, ("efron", "breslow", "exact"), "ties")
+    if method == "full" and ties:
+        raise ModelError("The full likelihood needs no rule for ties. Leave ties out.")
+    if method == "partial":
+        if model == "po":
+            raise ModelError("Proportional odds have no partial likelihood. Leave method out.")
+        refuse_bracketed(
+            data, "The partial likelihood cannot take them: leave out method and ties."
+        )
+    return method
+
+
+def _check_maximum(ascent: Ascent, names: Sequence[str]) -> None:
+    size = np.abs(ascent.direction)
+    main = np.flatnonzero(size > size.max() / 5).tolist()
+    if ascent.outcome == "unbounded":
+        moves = [f"{names[k]!r} {'rises' if ascent.direction[k] > 0 else 'falls'}" for k in main]
+        raise ModelError(
+            "The likelihood has no maximum within reach: it goes on rising as the coefficient of "
+            f"{' and that of '.join(moves)}. A level has no events, the terms put the events in "
+            "perfect order, or a wild value takes the ratios out of range. Merge levels, leave "
+            "terms out, or use cs.regress, whose prior keeps effects finite."
+        )
+    if ascent.outcome == "flat":
+        raise ModelError(
+            f"The likelihood has no single maximum: it is level in {[names[k] for k in main]}. "
+            "Subjects who differ in those terms are never compared at an event, or the terms are "
+            "nearly collinear. Leave one out, or use cs.regress."
+        )

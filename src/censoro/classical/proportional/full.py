@@ -1,0 +1,152 @@
+"""Finkelstein's (1986) full likelihood, with the baseline maximised out.
+
+For given coefficients the baseline is found as the NPMLE is, so masses of 0 are no obstacle.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from censoro.classical import notes
+from censoro.classical.covariates import Covariates
+from censoro.classical.proportional.baseline import Baseline
+from censoro.classical.proportional.cells import layout_of
+from censoro.classical.proportional.newton import Point
+from censoro.classical.proportional.terms import Terms
+from censoro.classical.turnbull.climb import Summit, climb
+from censoro.classical.turnbull.curvature import Curvature
+from censoro.classical.turnbull.likelihood import Likelihood
+from censoro.classical.turnbull.ridges import ridges
+from censoro.data import SurvivalData, coverage
+from censoro.errors import ModelError
+
+_ITERATIONS, _DENSE, _ACCURACY = 150, 600, 1e-9
+# Relative to the information, this only lends an inverse to a baseline that lies on a ridge.
+_RIDGE = 1e-12
+
+
+class ProfileLikelihood:
+    """The strata's cells lie end to end. Each evaluation starts from the last one's baseline."""
+
+    def __init__(self, data: SurvivalData, covariates: Covariates, odds: bool) -> None:
+        strata = covariates.rows_by_stratum()
+        self.parts = [data._rows(rows) for rows in strata]
+        for part in self.parts if odds else ():
+            _check_entries(part)
+        self.layouts = [layout_of(part) for part in self.parts]
+        self.edges = np.cumsum([0, *(len(one.exposure) for one in self.layouts)])
+        zero = self.edges[covariates.stratum]
+        (entry, low, stop), live = np.zeros((3, len(data)), np.intp), np.zeros(len(data), bool)
+        for rows, one in zip(strata, self.layouts, strict=True):
+            entry[rows], low[rows], stop[rows], live[rows] = one[:4]
+        entry, low, stop = entry + zero, low + zero, stop + zero
+
+        counted = data.weights > 0
+        runs = [(low, stop, live, 1), (zero if odds else entry, low, counted, 1)]
+        if odds:
+            runs += [(zero, stop, live, 1), (zero, entry, counted, -1)]
+        chosen = [np.flatnonzero(used & (a < b)) for a, b, used, _ in runs]
+        pieces = [
+            (a[rows], b[rows], sign * data.weights[rows])
+            for (a, b, _, sign), rows in zip(runs, chosen, strict=True)
+        ]
+        first, last, weights = map(np.concatenate, zip(*pieces, strict=True))
+        self.matrix = covariates.matrix[np.concatenate(chosen)]  # (term of the likelihood, term)
+        ones, size = np.ones(len(first)), int(self.edges[-1])
+        self.terms = Terms(first, last, weights, ones, len(chosen[0]), size, odds)
+
+        exposure = np.concatenate([one.exposure for one in self.layouts])
+        self.rises = climb(Likelihood(*pieces[0], exposure), _ITERATIONS).falls
+        if odds:
+            totals = (np.expm1(falls.cumsum()) for falls in self._by_stratum(self.rises))
+            self.rises = np.concatenate([np.diff(total, prepend=0.0) for total in totals])
+
+    def evaluate(self, place: np.ndarray) -> Point:
+        with np.errstate(all="ignore"):
+            terms, summit = self._climb(place)
+            if not summit.converged:
+                return Point(place, -np.inf, place * np.nan, np.outer(place, place) * np.nan)
+            sums = terms.sums(summit.falls)
+            slope, bend = terms.derivatives(sums)
+            _, cross, drift = self._linked(terms, summit.falls)
+            direct = (self.matrix.T * (bend * sums - slope) * sums) @ self.matrix
+            gradient = (slope * sums) @ self.matrix
+            return Point(place, terms.value(summit.falls), gradient, direct - cross.T @ drift)
+
+    def covariance(self, top: Point) -> np.ndarray:
+        """From the profile's slopes a standard error either side of its top.
+
+        Its curvature at the top itself jumps whenever the support changes (Murphy and van der
+        Vaart, 2000), so that only sets the steps.
+        """
+        sizes, axes = np.linalg.eigh(top.information)
+        steps, rises, changes = (axes / np.sqrt(sizes)) @ axes.T, self.rises, []
+        for step in steps:
+            for side in (-1, 1):
+                changes.append(self.evaluate(top.place + side * step).gradient)
+                self.rises = rises
+        bend = (np.array(changes[::2]) - changes[1::2]) / 2 @ steps
+        bend = (bend + bend.T) / 2
+        if not (np.isfinite(bend).all() and np.linalg.eigvalsh(bend)[0] > 0):
+            return np.full(bend.shape, np.nan)
+        return steps @ np.linalg.solve(bend, steps)
+
+    def baselines(self, place: np.ndarray) -> list[Baseline]:
+        terms, summit = self._climb(place)
+        curvature, _, drift = self._linked(terms, summit.falls)
+        support, found = np.r_[0, (summit.falls > 0).cumsum()][self.edges], []
+        first, stop = (ends[: terms.events] for ends in terms[:2])
+        for i, (data, layout) in enumerate(zip(self.parts, self.layouts, strict=True)):
+            cells, kept = slice(*self.edges[i : i + 2]), np.zeros(len(drift), bool)
+            kept[support[i] : support[i + 1]] = True
+            steps, finite = layout.steps(summit.falls[cells], data.closed)
+            own = np.zeros((len(finite), drift.shape[1]))
+            own[finite] = drift[kept]
+            flat = np.zeros((0, 2))
+            if data.entry.any() and not terms.odds:
+                rows = (cells.start <= first) & (first < cells.stop)
+                runs = first[rows] - cells.start, stop[rows] - cells.start
+                flat = ridges(*runs, summit.slope[cells], *layout.ends[:, : len(layout.exposure)])
+            variance = partial(_variance, curvature, kept, finite)
+            found.append(Baseline(data, steps, variance, own, flat))
+        return found
+
+    def _by_stratum(self, values: np.ndarray) -> list[np.ndarray]:
+        return np.split(values, self.edges[1:-1])
+
+    def _climb(self, place: np.ndarray) -> tuple[Terms, Summit]:
+        terms = self.terms._replace(ratios=np.exp(self.matrix @ place))
+        summit = climb(terms, _ITERATIONS, self.rises)
+        if summit.converged:
+            self.rises = summit.falls
+        return terms, summit
+
+    def _linked(self, terms: Terms, rises: np.ndarray) -> tuple[Curvature, np.ndarray, np.ndarray]:
+        """On the support: its information, the mixed derivatives, and how the rises follow."""
+        kept = rises > 0
+        small = terms.restricted(kept)
+        sums = small.sums(rises[kept])
+        slope, bend = small.derivatives(sums)
+        mixed = small.ratios * (slope - bend * sums)
+        cross = np.zeros((small.size, self.matrix.shape[1]))
+        for k, column in enumerate(self.matrix.T):
+            cross[:, k] = small.by_cell(mixed * column)
+        ridge = _RIDGE * small.cost(sums) / rises[kept]
+        curvature = small.curvature(sums)._replace(ridge=ridge)
+        return curvature, cross, curvature.solver(_DENSE, _ACCURACY)(cross)
+
+
+def _variance(
+    curvature: Curvature, kept: np.ndarray, finite: np.ndarray, slopes: np.ndarray
+) -> np.ndarray:
+    solve = curvature.restricted(kept).solver(_DENSE, _ACCURACY)
+    return (slopes[finite] * solve(slopes[finite])).sum(0)
+
+
+def _check_entries(data: SurvivalData) -> None:
+    """Unlike hazards, odds do not start afresh after a stretch that nobody lives through."""
+    if note := notes.gap(data, np.array([np.inf]), coverage.first_entry(data)):
+        raise ModelError(
+            f"{note} Proportional odds then have no maximum. Use model='ph', which still has one, "
+            "or cs.regress."
+        )

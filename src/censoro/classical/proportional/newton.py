@@ -1,0 +1,81 @@
+"""Newton's method on the coefficients, which tells a maximum from a rise without end."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+# Steps are measured by the most that they change any row's log ratio.
+_SETTLED, _STILL_MOVING, _LONGEST = 1e-7, 1e-3, 10.0
+_NO_GAIN, _NO_INFORMATION = 1e-7, 1e-10
+
+
+class Point(NamedTuple):
+    """A log likelihood with the baseline eliminated, and its derivatives."""
+
+    place: np.ndarray  # (term,)
+    value: float
+    gradient: np.ndarray
+    information: np.ndarray
+
+
+class Ascent(NamedTuple):
+    point: Point
+    outcome: Literal["maximum", "unbounded", "flat", "unfinished"]
+    direction: np.ndarray  # in which it goes on rising, or stays level
+
+
+def ascend(
+    evaluate: Callable[[np.ndarray], Point],
+    matrix: np.ndarray,
+    fixed: np.ndarray,
+    max_iterations: int,
+) -> Ascent:
+    """Climb from 0 in the coefficients that are NaN in `fixed`. The rest keep those values."""
+    free, idle, failures = np.isnan(fixed), 0, 0
+    here, step = evaluate(np.nan_to_num(fixed)), np.zeros(len(fixed))
+    for _ in range(max_iterations):
+        if not (np.isfinite(here.value) and free.any()):
+            return Ascent(here, "maximum" if np.isfinite(here.value) else "unfinished", step)
+        sizes, axes = np.linalg.eigh(here.information[free][:, free])
+        least, slope = _NO_INFORMATION * max(sizes[-1], 1.0), here.gradient[free] @ axes
+        step = np.zeros(len(fixed))
+        step[free] = axes @ (slope / np.maximum(np.abs(sizes), least))
+        length, gain = np.abs(matrix @ step).max(), here.gradient @ step
+        if sizes[0] < least and gain < _NO_GAIN:
+            step[free] = axes[:, 0] * (1 if axes[:, 0] @ here.place[free] >= 0 else -1)
+            return Ascent(here, "unbounded" if idle or _far(matrix, here) else "flat", step)
+        idle = idle + 1 if gain < _NO_GAIN and length > _STILL_MOVING else 0
+        if idle == 3:
+            return Ascent(here, "unbounded", step)
+        reach = max(_LONGEST, np.abs(matrix @ here.place).max())
+        there, broke = _shortened(evaluate, here, step * min(1.0, reach / (length or 1.0)))
+        failures += broke and _far(matrix, here)
+        if there is None or failures == 3:
+            return Ascent(here, "unbounded" if _far(matrix, here) else "unfinished", step)
+        here = there
+        if length < _SETTLED:
+            return Ascent(here, "maximum", step)
+    return Ascent(here, "unfinished", step)
+
+
+def _far(matrix: np.ndarray, point: Point) -> bool:
+    """Whether some rows' ratio is beyond a million."""
+    return bool(np.ptp(matrix @ point.place) > np.log(1e6))
+
+
+def _shortened(
+    evaluate: Callable[[np.ndarray], Point], here: Point, step: np.ndarray
+) -> tuple[Point | None, bool]:
+    """The longest of some shares of the step that does not descend, but for rounding.
+
+    The flag says whether a longer one could not be evaluated.
+    """
+    broke = False
+    for share in 0.5 ** np.arange(12):
+        there = evaluate(here.place + share * step)
+        if not (np.isfinite(there.information).all() and np.isfinite(there.value)):
+            broke = True
+        elif there.value >= here.value - 1e-13 * abs(here.value):
+            return there, broke
+    return None, broke

@@ -1,0 +1,139 @@
+"""Cox's (1972) partial likelihood, with ties after Efron (1977) or Breslow (1974)."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from censoro.classical.covariates import Covariates
+from censoro.classical.product_limit.risk import risk_sets
+from censoro.classical.proportional.baseline import Baseline
+from censoro.classical.proportional.exact import check_cost, tied_terms
+from censoro.classical.proportional.newton import Point
+from censoro.classical.proportional.spans import Spans
+from censoro.classical.steps import Steps
+from censoro.data import SurvivalData
+from censoro.errors import ModelError
+
+_MOST_EVENTS = 20_000_000
+
+
+class _Sums(NamedTuple):
+    """Each is by event time. A denominator is `rest` plus a share of `ending`."""
+
+    logs: np.ndarray  # the sum over the time's events of log(denominator)
+    inverse: np.ndarray  # (2, time): of share^k / denominator
+    squares: np.ndarray  # (3, time): of share^k / denominator^2, times the whole risk squared
+    risk: np.ndarray  # the whole risk
+    rest: np.ndarray  # (time, term): the survivors' risks times covariates, over the whole risk
+    ending: np.ndarray  # (time, term): the same for those who have the event
+
+
+class PartialLikelihood:
+    """The strata's event times lie end to end, so that each row is at risk at one run of them."""
+
+    def __init__(self, data: SurvivalData, covariates: Covariates, ties: str) -> None:
+        self.ties, self.matrix, self.weights = ties, covariates.matrix, data.weights
+        self.strata = covariates.rows_by_stratum()
+        self.parts = [data._rows(rows) for rows in self.strata]
+        sets = [risk_sets(part) for part in self.parts]
+        self.times = [one.times for one in sets]
+        self.edges = np.cumsum([0, *map(len, self.times)])
+        self.first, self.stop = np.zeros((2, len(data)), np.intp)
+        for rows, one, offset in zip(self.strata, sets, self.edges, strict=False):
+            self.first[rows], self.stop[rows] = one.first + offset, one.stop + offset
+        self.event = data._exact & (data.weights > 0)
+        self.survived = Spans(self.first, self.stop - self.event, self.edges[-1])
+        self.events = self._at_events(self.weights)
+        if ties == "exact":
+            check_cost(self.events, self.survived.cover(self.weights), self.matrix.shape[1])
+        self.time, self.share, self.count = self._denominators()
+
+    def evaluate(self, place: np.ndarray) -> Point:
+        with np.errstate(all="ignore"):
+            logs = self.matrix @ place
+            risks, sums = self._sums(logs)
+            tied = (self.events > 1) & (self.ties == "exact")
+            inverse, squares = sums.inverse * ~tied, sums.squares * ~tied
+            expected = self.survived.totals(inverse[0])
+            expected[self.event] += inverse[1][self.stop[self.event] - 1]
+            expected *= risks
+            observed = self.weights * self.event
+            information = (self.matrix.T * expected) @ self.matrix
+            for k, pair in enumerate(
+                [(sums.rest,) * 2, (sums.rest, sums.ending), (sums.ending,) * 2]
+            ):
+                product = (pair[0].T * squares[k]) @ pair[1]
+                information -= product + product.T if k == 1 else product
+            value = observed @ logs - sums.logs[~tied].sum()
+            gradient = (observed - expected) @ self.matrix
+            for time in np.flatnonzero(tied):
+                rows = np.flatnonzero((self.first <= time) & (time < self.stop))
+                rows = np.repeat(rows, self.weights[rows].astype(int))
+                log, mean, spread = tied_terms(
+                    logs[rows], self.matrix[rows], int(self.events[time])
+                )
+                value, gradient, information = value - log, gradient - mean, information + spread
+        return Point(place, float(value), gradient, information)
+
+    def covariance(self, top: Point) -> np.ndarray:
+        return np.linalg.inv(top.information)
+
+    def baselines(self, place: np.ndarray) -> list[Baseline]:
+        """Breslow's estimate, or under Efron's ties its counterpart."""
+        _, sums = self._sums(self.matrix @ place)
+        drift = -(sums.squares[0] * sums.rest.T + sums.squares[1] * sums.ending.T) / sums.risk
+        columns = sums.inverse[0], sums.squares[0] / sums.risk**2, drift.T
+        pieces = (np.split(column, self.edges[1:-1]) for column in columns)
+        found = []
+        for data, times, rises, variances, drift in zip(
+            self.parts, self.times, *pieces, strict=True
+        ):
+            last = data._start[(data.weights > 0) & (data._followed > 0)].max(initial=0.0)
+            steps = Steps.completed(times, times, rises, last, data.closed)
+            variance = partial(_independent, np.append(variances, 0.0))
+            drift = np.pad(drift, ((0, 1), (0, 0)))
+            found.append(Baseline(data, steps, variance, drift, np.zeros((0, 2))))
+        return found
+
+    def _at_events(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.stop[self.event] - 1, values[self.event], self.edges[-1])
+
+    def _denominators(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each one's time, its share of the risk of those who end then, and how often it counts."""
+        times = np.arange(len(self.events))
+        if self.ties != "efron":
+            return times, np.ones(len(times)), self.events
+        if self.events.sum() > _MOST_EVENTS:
+            raise ModelError(
+                f"Efron's ties take a term for each of the {self.events.sum():,.0f} events. With "
+                "so many, use method='full', which treats ties exactly, or ties='breslow'."
+            )
+        time = np.repeat(times, self.events.astype(int))
+        share = (self.events.cumsum()[time] - np.arange(len(time))) / self.events[time]
+        return time, share, np.ones(len(time))
+
+    def _sums(self, logs: np.ndarray) -> tuple[np.ndarray, _Sums]:
+        risks = self.weights * np.exp(np.where(self.weights > 0, logs, 0.0))
+        columns = risks * np.r_[np.ones((1, len(risks))), self.matrix.T]
+        rest = np.array([self.survived.cover(column) for column in columns])
+        ending = np.array([self._at_events(column) for column in columns])
+        risk = rest[0] + ending[0]
+        denominator = rest[0][self.time] + self.share * ending[0][self.time]
+
+        def summed(values: np.ndarray, powers: int) -> np.ndarray:
+            terms = (self.count * values * self.share**k for k in range(powers))
+            return np.array([np.bincount(self.time, term) for term in terms])
+
+        return risks, _Sums(
+            summed(np.log(denominator), 1)[0],
+            summed(1 / denominator, 2),
+            summed((risk[self.time] / denominator) ** 2, 3),
+            risk,
+            (rest[1:] / risk).T,
+            (ending[1:] / risk).T,
+        )
+
+
+def _independent(variances: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    return variances @ slopes**2

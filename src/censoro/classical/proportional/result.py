@@ -1,0 +1,166 @@
+"""The result of `cox`."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from censoro.classical.coefficients import (
+    Coefficients,
+    chi_squared_tests,
+    quadratic_form,
+    read_hypothesis,
+)
+from censoro.classical.covariates import Covariates
+from censoro.classical.estimate import CurveEstimate
+from censoro.classical.groups import GroupEstimates
+from censoro.classical.proportional.baseline import Baseline, Predicted
+from censoro.classical.proportional.full import ProfileLikelihood
+from censoro.classical.proportional.newton import Ascent, ascend
+from censoro.classical.proportional.partial import PartialLikelihood
+from censoro.data import SurvivalData
+from censoro.errors import ConvergenceWarning, ModelError, warn
+from censoro.lifetimes.wrappers import MODELS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LARGEST_LOG_RATIO = 300.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CoxEstimate(Coefficients):
+    """A regression with a nonparametric baseline, from `cox`.
+
+    Attributes:
+        data: The data that were fitted.
+        model: "ph" or "po".
+        method: "partial" or "full": which likelihood was maximised.
+        ties: How the partial likelihood treats ties; None for the full one.
+    """
+
+    data: SurvivalData
+    model: str
+    method: str
+    ties: str | None
+    _covariates: Covariates
+    _likelihood: PartialLikelihood | ProfileLikelihood
+    _ascent: Ascent
+    _covariance: np.ndarray  # of the scaled terms
+    _max_iterations: int
+
+    @property
+    def log_likelihood(self) -> float:
+        """The partial or the full log likelihood at the estimate."""
+        return self._ascent.point.value
+
+    @property
+    def converged(self) -> bool:
+        """Whether Newton's last step changed no row's log ratio by more than 1e-7."""
+        return self._ascent.outcome == "maximum"
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """That of the coefficients."""
+        import pandas as pd
+
+        terms = self._covariates.terms
+        names = pd.Index(terms.names, name="term")
+        return pd.DataFrame(self._covariance / np.outer(terms.scale, terms.scale), names, names)
+
+    @property
+    def baseline(self) -> Any:
+        """The `CurveEstimate` where every term is 0; with strata, their `GroupEstimates`."""
+        terms, strata = self._covariates.terms, self._covariates.strata
+        curves = [self._curve(-terms.centre / terms.scale, i) for i in range(len(self._baselines))]
+        return (
+            GroupEstimates(dict(zip(strata.values, curves, strict=True))) if strata else curves[0]
+        )
+
+    def predict(self, table: Any) -> Any:
+        """The curve at new covariates, with limits that allow for the coefficients' error.
+
+        A dict of single values gives a `CurveEstimate`. A table gives `GroupEstimates`, labelled
+        by its index.
+        """
+        return self._covariates.predict(table, self._curve)
+
+    def test(self, hypothesis: Any = None) -> pd.DataFrame:
+        """The "wald", "score" and "likelihood-ratio" tests: `statistic`, `df` and `p_value`.
+
+        Args:
+            hypothesis: Coefficients' values by term; or one term or a list of them that are to be
+                0. A category's name stands for all its levels. By default every coefficient is 0.
+        """
+        if not self.converged:
+            raise ModelError("The fit has not converged, so it has no tests. Raise max_iterations.")
+        terms, top = self._covariates.terms, self._ascent.point
+        fixed = read_hypothesis(hypothesis, terms.names, terms.names, terms.design.expand)
+        fixed, held = fixed * terms.scale, ~np.isnan(fixed)
+        wald = quadratic_form((top.place - fixed)[held], self._covariance[held][:, held])
+        counted = self._covariates.matrix[self.data.weights > 0]
+        null, outcome, _ = ascend(self._likelihood.evaluate, counted, fixed, self._max_iterations)
+        score = quadratic_form(null.gradient, null.information)
+        ratio = max(2 * (top.value - null.value), 0.0)
+        if outcome != "maximum" or np.isnan(score):
+            score, ratio = np.nan, ratio if outcome == "maximum" else np.nan
+            warn(
+                "Under the hypothesis the likelihood has no peak that a test can use, so some "
+                "statistics are NaN. Use the others.",
+                ConvergenceWarning,
+            )
+        return chi_squared_tests(wald, score, ratio, int(held.sum()))
+
+    def __repr__(self) -> str:
+        _, name, ratio = MODELS[self.model]
+        how = f"{self.method} likelihood" + (f", {self.ties} ties" if self.ties else "")
+        table = self.coefficients.assign(p_value=self.ratios()["p_value"]).rename_axis(None)
+        strata, formula = self._covariates.strata, self._covariates.terms.design.formula
+        lines = [
+            f"{name} by {how}: estimates and 95% intervals",
+            f"Formula {formula!r}; coefficients are log {ratio} ratios"
+            + (f"; {len(strata.values)} strata of {strata.column!r}" if strata else ""),
+            repr(self.data),
+            table.to_string(float_format="{:.4g}".format, na_rep="-"),
+            f"Log likelihood {self.log_likelihood:.3f}",
+        ]
+        return "\n".join(lines + textwrap.wrap(self._complaint, 100))
+
+    @property
+    def _complaint(self) -> str:
+        if not self.converged:
+            return (
+                "The fit has NOT CONVERGED, so its numbers are not estimates. Raise max_iterations "
+                f"from {self._max_iterations}, look for a covariate with a wild value, or use "
+                "cs.regress."
+            )
+        if np.isnan(self._covariance).any():
+            return (
+                "The profile likelihood does not fall on both sides of its top, so there are no "
+                "standard errors. Fit fewer terms, or use cs.regress."
+            )
+        return ""
+
+    def _coefficients(self) -> tuple[Sequence[str], np.ndarray, np.ndarray]:
+        terms = self._covariates.terms
+        sd = np.sqrt(np.diag(self._covariance))
+        return terms.names, self._ascent.point.place / terms.scale, sd / terms.scale
+
+    @cached_property
+    def _baselines(self) -> list[Baseline]:
+        return self._likelihood.baselines(self._ascent.point.place)
+
+    def _curve(self, row: np.ndarray, stratum: int) -> CurveEstimate:
+        place, baseline = self._ascent.point.place, self._baselines[stratum]
+        if abs(row @ place) > _LARGEST_LOG_RATIO:
+            raise ModelError(
+                f"Those covariates are too far from the data's: the ratio to the mean subject is "
+                f"exp({row @ place:.0f}). Use predict at typical values, or center() the terms."
+            )
+        inference = Predicted.at(baseline, row, place, self._covariance, self.model == "po")
+        return CurveEstimate(inference, MODELS[self.model][1], baseline.data, None, self.converged)

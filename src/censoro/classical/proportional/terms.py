@@ -1,0 +1,91 @@
+"""The full likelihood of a baseline's rises, for given ratios.
+
+It is a sum of terms. Each is a function of u, its row's ratio times the rise over a run of cells:
+
+    hazards:  log(1 - exp(-u(left to right))) - u(entry to left)
+    odds:     log u(left to right) + log(1 + u(entry)) - log(1 + u(left)) - log(1 + u(right))
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from censoro.classical.runs import cover_sums, run_sums
+from censoro.classical.turnbull.curvature import Curvature
+from censoro.classical.turnbull.likelihood import odds
+
+
+class Terms(NamedTuple):
+    """The first `events` terms are those from left to right."""
+
+    first: np.ndarray  # (term,)
+    stop: np.ndarray
+    weights: np.ndarray  # negative for the term of an entry
+    ratios: np.ndarray
+    events: int
+    size: int
+    odds: bool
+
+    @property
+    def subjects(self) -> float:
+        return float(np.abs(self.weights).sum())
+
+    def sums(self, falls: np.ndarray) -> np.ndarray:
+        return self.ratios * run_sums(falls, self.first, self.stop)
+
+    def allows(self, falls: np.ndarray) -> bool:
+        return bool(self.sums(falls)[: self.events].all())
+
+    def value(self, falls: np.ndarray) -> float:
+        inside, before = self._split(self.sums(falls))
+        if self.odds:
+            return float(self.weights @ np.r_[np.log(inside), -np.log1p(before)])
+        return float(self.weights @ np.r_[np.log(-np.expm1(-inside)), -before])
+
+    def gain(self, sums: np.ndarray, step: np.ndarray) -> float:
+        (inside, before), (more, longer) = self._split(sums), self._split(self.sums(step))
+        if (more <= -0.9 * inside).any():
+            return -np.inf
+        if self.odds:
+            gains = np.log1p(more / inside), -np.log1p(longer / (1 + before))
+        else:
+            gains = np.log1p(-np.expm1(-np.maximum(more, -700)) * odds(inside)), -longer
+        return float(self.weights @ np.concatenate(gains))
+
+    def derivatives(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each term's slope in u, and minus its second derivative."""
+        inside, before = self._split(sums)
+        if self.odds:
+            slope = np.r_[1 / inside, -1 / (1 + before)]
+            return self.weights * slope, self.weights * slope * np.abs(slope)
+        pull, rest = odds(inside), np.zeros(len(before))
+        return self.weights * np.r_[pull, rest - 1], self.weights * np.r_[pull * (1 + pull), rest]
+
+    def by_cell(self, values: np.ndarray) -> np.ndarray:
+        """Each cell's total of the values of the terms whose run holds it."""
+        single = self.stop - self.first == 1
+        direct = np.bincount(self.first[single], values[single], self.size)
+        return direct + cover_sums(np.where(single, 0.0, values), self.first, self.stop, self.size)
+
+    def slope(self, sums: np.ndarray) -> np.ndarray:
+        return self.by_cell(self.ratios * self.derivatives(sums)[0])
+
+    def cost(self, sums: np.ndarray) -> np.ndarray:
+        return np.abs(self.by_cell(self.ratios * np.maximum(-self.derivatives(sums)[0], 0.0)))
+
+    def curvature(self, sums: np.ndarray) -> Curvature:
+        edges = self.ratios**2 * self.derivatives(sums)[1]
+        used = slice(None if self.odds else self.events)
+        return Curvature(self.first[used], self.stop[used], edges[used], np.zeros(self.size))
+
+    def floor(self, falls: np.ndarray) -> np.ndarray:
+        """A cell that is some row's only one can lose half of its rise in a step."""
+        first, stop = self.first[: self.events], self.stop[: self.events]
+        return falls / 2 * (np.bincount(first[stop - first == 1], minlength=self.size) > 0)
+
+    def restricted(self, kept: np.ndarray) -> "Terms":
+        before = np.r_[0, kept.cumsum()]
+        return self._replace(first=before[self.first], stop=before[self.stop], size=before[-1])
+
+    def _split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return values[: self.events], values[self.events :]
