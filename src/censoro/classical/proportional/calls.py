@@ -91,10 +91,11 @@ def _chosen_method(data: SurvivalData, model: Any, method: Any, ties: Any) -> An
 
 
 def _check_maximum(ascent: Ascent, names: Sequence[str]) -> None:
-    size = np.abs(ascent.direction)
+    direction = ascent.point.place if ascent.outcome == "unbounded" else ascent.direction
+    size = np.abs(direction)
     main = np.flatnonzero(size > size.max() / 5).tolist()
     if ascent.outcome == "unbounded":
-        moves = [f"{names[k]!r} {'rises' if ascent.direction[k] > 0 else 'falls'}" for k in main]
+        moves = [f"{names[k]!r} {'rises' if direction[k] > 0 else 'falls'}" for k in main]
         raise ModelError(
             "The likelihood has no maximum within reach: it goes on rising as the coefficient of "
             f"{' and that of '.join(moves)}. A level has no events, the terms put the events in "

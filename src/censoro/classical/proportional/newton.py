@@ -22,7 +22,7 @@ class Point(NamedTuple):
 class Ascent(NamedTuple):
     point: Point
     outcome: Literal["maximum", "unbounded", "flat", "unfinished"]
-    direction: np.ndarray  # in which it goes on rising, or stays level
+    direction: np.ndarray  # in which a "flat" likelihood stays level
 
 
 def ascend(
@@ -43,7 +43,7 @@ def ascend(
         step[free] = axes @ (slope / np.maximum(np.abs(sizes), least))
         length, gain = np.abs(matrix @ step).max(), here.gradient @ step
         if sizes[0] < least and gain < _NO_GAIN:
-            step[free] = axes[:, 0] * (1 if axes[:, 0] @ here.place[free] >= 0 else -1)
+            step[free] = axes[:, 0]
             return Ascent(here, "unbounded" if idle or _far(matrix, here) else "flat", step)
         idle = idle + 1 if gain < _NO_GAIN and length > _STILL_MOVING else 0
         if idle == 3:
