@@ -4,12 +4,14 @@ from importlib.metadata import version as _version
 
 from censoro import datasets, simulate
 from censoro.classical import (
+    CoxEstimate,
     CurveEstimate,
     GroupEstimates,
     LinearEstimate,
     OriginEstimate,
     ParametricCurve,
     ParametricEstimate,
+    cox,
     kaplan_meier,
     linear_model,
     mle,
@@ -64,6 +66,7 @@ __all__ = [
     "CensoredOriginData",
     "Comparison",
     "ConvergenceWarning",
+    "CoxEstimate",
     "CureFraction",
     "CurveEstimate",
     "DataError",
@@ -93,6 +96,7 @@ __all__ = [
     "SurvivalData",
     "SurvivalGibbs",
     "Weibull",
+    "cox",
     "datasets",
     "exact_posterior",
     "fit",

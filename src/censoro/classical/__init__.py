@@ -7,14 +7,18 @@ from censoro.classical.linear import LinearEstimate, linear_model
 from censoro.classical.origin.result import OriginEstimate
 from censoro.classical.parametric import ParametricCurve, ParametricEstimate, mle
 from censoro.classical.product_limit.calls import kaplan_meier, nelson_aalen
+from censoro.classical.proportional.calls import cox
+from censoro.classical.proportional.result import CoxEstimate
 
 __all__ = [
+    "CoxEstimate",
     "CurveEstimate",
     "GroupEstimates",
     "LinearEstimate",
     "OriginEstimate",
     "ParametricCurve",
     "ParametricEstimate",
+    "cox",
     "kaplan_meier",
     "linear_model",
     "mle",
