@@ -318,8 +318,9 @@ def test_a_prediction_is_the_curve_of_the_times_carried_to_its_row():
     medians = found.predict({"age": [42, 0]}).quantile(0.5)
     middle, remote = np.log(medians["upper"] / medians["lower"])
     assert remote > 1.5 * middle
-    with pytest.raises(cs.ModelError, match="already the bootstrap's"):
-        curve.bootstrap()
+    groups = found.predict({"age": [30, 50]})
+    assert groups.survival()["estimate"].notna().all()
+    assert groups.plot([0, 1000]).lines
     with pytest.raises(cs.ModelError, match="has none"):
         fit(SCORED, "age").predict({"age": 30})
 

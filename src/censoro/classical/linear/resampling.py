@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from censoro.classical.linear.residuals import Turnbull
 from censoro.classical.linear.rows import Rows
 from censoro.classical.linear.solution import Settings
 from censoro.classical.steps import Steps
+from censoro.data import SurvivalData
 from censoro.errors import ConvergenceWarning, ModelError, warn
 
 
@@ -73,24 +74,22 @@ def baseline(rows: Rows, coefficients: np.ndarray) -> tuple[np.ndarray, Steps]:
     return coefficients, Turnbull(rows, coefficients[None]).steps()
 
 
-def predicted(row: np.ndarray, baselines: list[tuple[np.ndarray, Steps]]) -> CurveEstimate:
-    """The first baseline carried to a row's terms, with percentile limits from the others."""
+def predicted(
+    row: np.ndarray, rows: Rows, baselines: list[tuple[np.ndarray, Steps]]
+) -> CurveEstimate:
+    """The first baseline carried to a row's terms, with percentile limits from the others.
+
+    The curve's data are the fitted rows, carried in the same way.
+    """
     ratios = np.exp([row @ coefficients for coefficients, _ in baselines])
     own, *others = (
         replace(steps, left=steps.left * ratio, right=steps.right * ratio)
         for ratio, (_, steps) in zip(ratios, baselines, strict=True)
     )
-    return _Predicted(Bootstrap(own, _NoFormula(own), others), "Curve of a linear model")
-
-
-class _Predicted(CurveEstimate):
-    def bootstrap(self, num_resamples: int = 1000, seed: int | None = None) -> CurveEstimate:
-        raise ModelError("These limits are already the bootstrap's, as set in cs.linear_model.")
-
-    def plot(self, *args: Any, at_risk: Any = False, **options: Any) -> Any:
-        if at_risk is not False:
-            raise ModelError("A predicted curve has no numbers at risk.")
-        return super().plot(*args, **options)
+    shift = baselines[0][0][None] @ rows.matrix.T
+    left, right = np.exp([rows.low, rows.high] - shift) * ratios[0]
+    data = SurvivalData(left, right, weights=rows.weights)
+    return CurveEstimate(Bootstrap(own, _NoFormula(own), others), "Curve of a linear model", data)
 
 
 class _NoFormula(Inference):

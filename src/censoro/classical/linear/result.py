@@ -110,7 +110,9 @@ class LinearEstimate(Coefficients):
         It is the NPMLE of the residuals on that row's scale of time. Its limits are percentiles
         over the resamples, so they allow for the error in the coefficients too.
         """
-        return self._covariates.predict(table, lambda row, _: predicted(row, self._baselines))
+        return self._covariates.predict(
+            table, lambda row, _: predicted(row, self._rows, self._baselines)
+        )
 
     def __repr__(self) -> str:
         subjects = counted(int(self.data.weights.sum()), "subject")
