@@ -95,5 +95,5 @@ def coverage(replications=200):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", FutureWarning)
+    warnings.simplefilter("ignore", FutureWarning)  # of the peers
     {"speed": speed, "coverage": coverage}[sys.argv[1]]()

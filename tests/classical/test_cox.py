@@ -313,6 +313,46 @@ def test_a_wild_value_is_not_taken_for_that(method, size):
     assert wild.coefficients["estimate"].item() == pytest.approx(beta)
 
 
+def test_an_extreme_covariate_does_not_shrink_the_sd():
+    x = np.random.default_rng(7).normal(size=94)
+    x[93] = 100
+    with pytest.warns(cs.ApproximationWarning, match="lopsided"):
+        wald, _, ratio = cs.cox(BRACKETED, {"x": x}, "x").test()["statistic"]
+    assert wald < ratio
+
+
+def test_small_strata_are_warned_of():
+    with pytest.warns(cs.ApproximationWarning, match="6 small strata"):
+        cs.cox(BRACKETED, COSMESIS.assign(s=np.arange(94) % 6), "rct", strata="s")
+
+
+@pytest.mark.parametrize("model", ["ph", "po"])
+def test_many_cells_in_strata_whose_covariates_lie_apart(model):
+    table, times = covariates(0, 900), np.random.default_rng(1).exponential(size=900)
+    data, moved = cs.SurvivalData(times, times), table.assign(x=table["x"] + 2000 * table["s"])
+    first, second = (
+        cs.cox(data, one, "x", model=model, method="full", strata="s") for one in (table, moved)
+    )
+    assert_allclose(first.coefficients, second.coefficients, 1e-6)
+    curves = first.predict({"x": 1, "s": 1}), second.predict({"x": 2001, "s": 1})
+    assert_allclose(*(curve.survival(1) for curve in curves), 1e-6)
+
+
+def test_odds_under_late_entry_do_not_stop_at_a_lower_peak():
+    data = cs.SurvivalData(
+        [2, 4, 3, 3, 4, 3, 8, 5, 5],
+        [INF, 7, INF, 3, 6, 3, 8, 5, 5],
+        entry=[1, 0, 0, 0, 0, 1, 1, 2, 1],
+        weights=[1, 1, 1, 1, 2, 2, 2, 1, 1],
+    )
+    table = {
+        "x": [-2.6, 0.6, 0.8, -0.7, -0.4, -0.3, 1.4, -3.1, 0.4],
+        "s": [1, 0, 0, 1, 1, 1, 1, 1, 0],
+    }
+    # A general optimiser finds a peak of -7.910 at -0.65, and -6.425 at -4.
+    assert cs.cox(data, table, "x", strata="s", model="po").log_likelihood >= -6.425
+
+
 def test_refusals():
     data, table = tied_cohort(), covariates(0, 24)
     with pytest.raises(cs.ModelError, match="'y' is constant, or a combination"):

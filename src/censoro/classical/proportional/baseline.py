@@ -12,7 +12,7 @@ from censoro.data import SurvivalData
 
 
 class Baseline(NamedTuple):
-    """The rises of the cumulative hazard, or of the odds, at the mean of each term."""
+    """The rises of the cumulative hazard, or of the odds, at its subjects' mean of each term."""
 
     data: SurvivalData  # the stratum's rows
     steps: Steps  # whose falls are those rises

@@ -1,6 +1,8 @@
 """`cox`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +16,7 @@ from censoro.classical.proportional.partial import PartialLikelihood
 from censoro.classical.proportional.result import CoxEstimate
 from censoro.data import SurvivalData
 from censoro.data.survival_data import checked_data
-from censoro.errors import ConvergenceWarning, ModelError, warn
+from censoro.errors import ApproximationWarning, ConvergenceWarning, ModelError, warn
 
 
 def cox(
@@ -49,27 +51,55 @@ def cox(
     method = _chosen_method(data, model, method, ties)
     max_iterations = checked_count(max_iterations, "max_iterations", 1)
     covariates = Covariates.learn(data, table, formula, strata)
+    names = covariates.terms.names
+    if not names:
+        raise ModelError(f"The formula {formula!r} has no terms. For one curve, use cs.npmle.")
+    covariates, offsets = _centred_by_stratum(covariates, data.weights)
     likelihood: PartialLikelihood | ProfileLikelihood
     if method == "partial":
         ties = ties or "efron"
         likelihood = PartialLikelihood(data, covariates, ties)
     else:
         likelihood = ProfileLikelihood(data, covariates, model == "po")
-    names = covariates.terms.names
-    if not names:
-        raise ModelError(f"The formula {formula!r} has no terms. For one curve, use cs.npmle.")
-    counted = covariates.matrix[data.weights > 0]
-    ascent = ascend(likelihood.evaluate, counted, np.full(len(names), np.nan), max_iterations)
+    counted, free = covariates.matrix[data.weights > 0], np.full(len(names), np.nan)
+    climb = partial(ascend, likelihood.evaluate, counted, free, max_iterations)
+    ascent = climb()
+    if isinstance(likelihood, ProfileLikelihood) and model == "po" and data.entry.any():
+        while ascent.outcome == "maximum":
+            if (start := likelihood.higher_start(ascent.point)) is None:
+                break
+            ascent = climb(start)
     _check_maximum(ascent, names)
     covariance = np.full((len(names),) * 2, np.nan)
     if ascent.outcome == "maximum":
         covariance = likelihood.covariance(ascent.point)
     fit = CoxEstimate(
-        data, model, method, ties, covariates, likelihood, ascent, covariance, max_iterations
+        data,
+        model,
+        method,
+        ties,
+        covariates,
+        offsets,
+        likelihood,
+        ascent,
+        covariance,
+        max_iterations,
     )
     if fit._complaint:
         warn(fit._complaint, ConvergenceWarning)
+    for doubt in fit._doubts:
+        warn(doubt, ApproximationWarning)
     return fit
+
+
+def _centred_by_stratum(
+    covariates: Covariates, weights: np.ndarray
+) -> tuple[Covariates, np.ndarray]:
+    """The terms less their means (stratum, term), which a stratum's baseline takes up."""
+    stratum = covariates.stratum
+    totals = [np.bincount(stratum, weights * column) for column in covariates.matrix.T]
+    means = (totals / np.bincount(stratum, weights)).T
+    return replace(covariates, matrix=covariates.matrix - means[stratum]), means
 
 
 def _chosen_method(data: SurvivalData, model: Any, method: Any, ties: Any) -> Any:

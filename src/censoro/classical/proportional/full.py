@@ -4,6 +4,7 @@ For given coefficients the baseline is found as the NPMLE is, so masses of 0 are
 """
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from censoro.errors import ModelError
 _ITERATIONS, _DENSE, _ACCURACY = 150, 600, 1e-9
 # Relative to the information, this only lends an inverse to a baseline that lies on a ridge.
 _RIDGE = 1e-12
+# Ratios of the profile's slopes either side of its top: to halve the step at, and to warn at.
+_UNEVEN, _LOPSIDED = 3.0, 10.0
 
 
 class ProfileLikelihood:
@@ -30,6 +33,7 @@ class ProfileLikelihood:
 
     def __init__(self, data: SurvivalData, covariates: Covariates, odds: bool) -> None:
         strata = covariates.rows_by_stratum()
+        self.lopsided = False  # as `covariance` finds it
         self.parts = [data._rows(rows) for rows in strata]
         for part in self.parts if odds else ():
             _check_entries(part)
@@ -52,8 +56,8 @@ class ProfileLikelihood:
         ]
         first, last, weights = map(np.concatenate, zip(*pieces, strict=True))
         self.matrix = covariates.matrix[np.concatenate(chosen)]  # (term of the likelihood, term)
-        ones, size = np.ones(len(first)), int(self.edges[-1])
-        self.terms = Terms(first, last, weights, ones, len(chosen[0]), size, odds)
+        ones, block = np.ones(len(first)), np.repeat(np.arange(len(strata)), np.diff(self.edges))
+        self.terms = Terms(first, last, weights, ones, len(chosen[0]), block, odds)
 
         exposure = np.concatenate([one.exposure for one in self.layouts])
         self.rises = climb(Likelihood(*pieces[0], exposure), _ITERATIONS).falls
@@ -80,16 +84,42 @@ class ProfileLikelihood:
         Vaart, 2000), so that only sets the steps.
         """
         sizes, axes = np.linalg.eigh(top.information)
-        steps, rises, changes = (axes / np.sqrt(sizes)) @ axes.T, self.rises, []
-        for step in steps:
-            for side in (-1, 1):
-                changes.append(self.evaluate(top.place + side * step).gradient)
-                self.rises = rises
-        bend = (np.array(changes[::2]) - changes[1::2]) / 2 @ steps
-        bend = (bend + bend.T) / 2
+        steps, rises = (axes / np.sqrt(sizes)) @ axes.T, self.rises
+
+        def slope(step: np.ndarray) -> np.ndarray:
+            gradient, self.rises = self.evaluate(top.place + step).gradient, rises
+            return gradient
+
+        changes = np.zeros(steps.shape)
+        for step, change in zip(steps, changes, strict=True):
+            # One extreme row can make a wall on one side, which says nothing of the other.
+            for _ in range(10):
+                before, after = slope(-step), slope(step)
+                gentle, steep = np.sort([before @ step, -after @ step])
+                self.lopsided |= not steep <= _LOPSIDED * gentle
+                if steep <= _UNEVEN * gentle:
+                    break
+                step /= 2
+            else:
+                step *= 2
+            change[:] = (before - after) / 2
+        bend = (changes @ steps.T + steps @ changes.T) / 2
         if not (np.isfinite(bend).all() and np.linalg.eigvalsh(bend)[0] > 0):
             return np.full(bend.shape, np.nan)
-        return steps @ np.linalg.solve(bend, steps)
+        return steps.T @ np.linalg.solve(bend, steps)
+
+    def higher_start(self, top: Point) -> np.ndarray | None:
+        """Coefficients that beat a local maximum, if stronger effects or far higher odds find any.
+
+        Only proportional odds under late entry have several maxima.
+        """
+        rises = self.rises
+        for odds, effect in product((1.0, 100.0), (1.0, 2.0, 4.0, 8.0)):
+            self.rises = rises * odds
+            if self.evaluate(top.place * effect).value > top.value + 1e-6:
+                return top.place * effect
+        self.rises = rises
+        return None
 
     def baselines(self, place: np.ndarray) -> list[Baseline]:
         terms, summit = self._climb(place)
@@ -147,6 +177,6 @@ def _check_entries(data: SurvivalData) -> None:
     """Unlike hazards, odds do not start afresh after a stretch that nobody lives through."""
     if note := notes.gap(data, np.array([np.inf]), coverage.first_entry(data)):
         raise ModelError(
-            f"{note} Proportional odds then have no maximum. Use model='ph', which still has one, "
-            "or cs.regress."
+            f"{note} Proportional odds then may have no maximum. Leave out the rows on one side of "
+            "that stretch, or use model='ph' or cs.regress."
         )

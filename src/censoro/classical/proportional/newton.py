@@ -30,13 +30,15 @@ def ascend(
     matrix: np.ndarray,
     fixed: np.ndarray,
     max_iterations: int,
+    start: np.ndarray | float = 0.0,
 ) -> Ascent:
-    """Climb from 0 in the coefficients that are NaN in `fixed`. The rest keep those values."""
+    """Climb from `start` in the coefficients that are NaN in `fixed`. The rest stay so."""
     free, idle, failures = np.isnan(fixed), 0, 0
-    here, step = evaluate(np.nan_to_num(fixed)), np.zeros(len(fixed))
+    here, step = evaluate(np.where(free, start, fixed)), np.zeros(len(fixed))
     for _ in range(max_iterations):
-        if not (np.isfinite(here.value) and free.any()):
-            return Ascent(here, "maximum" if np.isfinite(here.value) else "unfinished", step)
+        sound = np.isfinite(here.value) and np.isfinite(here.information).all()
+        if not (sound and free.any()):
+            return Ascent(here, "maximum" if sound else "unfinished", step)
         sizes, axes = np.linalg.eigh(here.information[free][:, free])
         least, slope = _NO_INFORMATION * max(sizes[-1], 1.0), here.gradient[free] @ axes
         step = np.zeros(len(fixed))

@@ -24,13 +24,15 @@ from censoro.classical.proportional.full import ProfileLikelihood
 from censoro.classical.proportional.newton import Ascent, ascend
 from censoro.classical.proportional.partial import PartialLikelihood
 from censoro.data import SurvivalData
-from censoro.errors import ConvergenceWarning, ModelError, warn
+from censoro.errors import ConvergenceWarning, ExtrapolationWarning, ModelError, warn
 from censoro.lifetimes.wrappers import MODELS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _LARGEST_LOG_RATIO = 300.0
+# A baseline for every few subjects inflates effects: about 1.3 times in strata of 6.
+_MANY_STRATA, _SMALL_STRATUM = 5, 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +51,7 @@ class CoxEstimate(Coefficients):
     method: str
     ties: str | None
     _covariates: Covariates
+    _offsets: np.ndarray  # (stratum, term): what centring took from the covariates
     _likelihood: PartialLikelihood | ProfileLikelihood
     _ascent: Ascent
     _covariance: np.ndarray  # of the scaled terms
@@ -77,6 +80,12 @@ class CoxEstimate(Coefficients):
     def baseline(self) -> Any:
         """The `CurveEstimate` where every term is 0; with strata, their `GroupEstimates`."""
         terms, strata = self._covariates.terms, self._covariates.strata
+        if abs((terms.centre / terms.scale) @ self._ascent.point.place) > 10:
+            warn(
+                "No subject is near to having every term at 0, so the baseline is extreme. Use "
+                "predict at typical values, or center() the terms.",
+                ExtrapolationWarning,
+            )
         curves = [self._curve(-terms.centre / terms.scale, i) for i in range(len(self._baselines))]
         return (
             GroupEstimates(dict(zip(strata.values, curves, strict=True))) if strata else curves[0]
@@ -107,6 +116,11 @@ class CoxEstimate(Coefficients):
         null, outcome, _ = ascend(self._likelihood.evaluate, counted, fixed, self._max_iterations)
         score = quadratic_form(null.gradient, null.information)
         ratio = max(2 * (top.value - null.value), 0.0)
+        if null.value > top.value + 1e-6:
+            raise ModelError(
+                "The hypothesis fits better than the estimate, which is thus only a local maximum. "
+                "Use model='ph', or cs.regress."
+            )
         if outcome != "maximum" or np.isnan(score):
             score, ratio = np.nan, ratio if outcome == "maximum" else np.nan
             warn(
@@ -129,7 +143,9 @@ class CoxEstimate(Coefficients):
             table.to_string(float_format="{:.4g}".format, na_rep="-"),
             f"Log likelihood {self.log_likelihood:.3f}",
         ]
-        return "\n".join(lines + textwrap.wrap(self._complaint, 100))
+        return "\n".join(
+            lines + textwrap.wrap(" ".join([self._complaint, *self._doubts]).strip(), 100)
+        )
 
     @property
     def _complaint(self) -> str:
@@ -146,6 +162,23 @@ class CoxEstimate(Coefficients):
             )
         return ""
 
+    @property
+    def _doubts(self) -> list[str]:
+        if not isinstance(self._likelihood, ProfileLikelihood):
+            return []
+        doubts, strata = [], len(self._offsets)
+        if self._likelihood.lopsided:
+            doubts.append(
+                "The likelihood is very lopsided, as few rows or an extreme covariate make it, so "
+                "Wald's limits and p-values are poor. Use the likelihood ratio of test()."
+            )
+        if strata >= _MANY_STRATA and self.data.weights.sum() < _SMALL_STRATUM * strata:
+            doubts.append(
+                f"With {strata:,} small strata the full likelihood overstates effects, however "
+                "many subjects there are. Merge strata, or use cs.regress with a frailty."
+            )
+        return doubts
+
     def _coefficients(self) -> tuple[Sequence[str], np.ndarray, np.ndarray]:
         terms = self._covariates.terms
         sd = np.sqrt(np.diag(self._covariance))
@@ -157,6 +190,7 @@ class CoxEstimate(Coefficients):
 
     def _curve(self, row: np.ndarray, stratum: int) -> CurveEstimate:
         place, baseline = self._ascent.point.place, self._baselines[stratum]
+        row = row - self._offsets[stratum]
         if abs(row @ place) > _LARGEST_LOG_RATIO:
             raise ModelError(
                 f"Those covariates are too far from the data's: the ratio to the mean subject is "

@@ -23,8 +23,12 @@ class Terms(NamedTuple):
     weights: np.ndarray  # negative for the term of an entry
     ratios: np.ndarray
     events: int
-    size: int
+    block: np.ndarray  # (cell,): its stratum
     odds: bool
+
+    @property
+    def size(self) -> int:
+        return len(self.block)
 
     @property
     def subjects(self) -> float:
@@ -76,7 +80,8 @@ class Terms(NamedTuple):
     def curvature(self, sums: np.ndarray) -> Curvature:
         edges = self.ratios**2 * self.derivatives(sums)[1]
         used = slice(None if self.odds else self.events)
-        return Curvature(self.first[used], self.stop[used], edges[used], np.zeros(self.size))
+        runs = self.first[used], self.stop[used]
+        return Curvature(*runs, edges[used], np.zeros(self.size), self.block)
 
     def floor(self, falls: np.ndarray) -> np.ndarray:
         """A cell that is some row's only one can lose half of its rise in a step."""
@@ -85,7 +90,9 @@ class Terms(NamedTuple):
 
     def restricted(self, kept: np.ndarray) -> "Terms":
         before = np.r_[0, kept.cumsum()]
-        return self._replace(first=before[self.first], stop=before[self.stop], size=before[-1])
+        return self._replace(
+            first=before[self.first], stop=before[self.stop], block=self.block[kept]
+        )
 
     def _split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return values[: self.events], values[self.events :]

@@ -1,7 +1,7 @@
 """The information about the falls in some cells, without a matrix of rows by cells.
 
 In the cumulative hazard at the nodes between the cells it is a graph's Laplacian: a row is an edge
-between the ends of its run. Node 0 is fixed.
+between the ends of its run. Node 0 is fixed, as is the node that starts each block.
 """
 
 from collections.abc import Callable
@@ -22,6 +22,7 @@ class Curvature(NamedTuple):
     stop: np.ndarray
     edges: np.ndarray
     ridge: np.ndarray  # (cell,)
+    block: np.ndarray | None = None  # (cell,): labels of stretches that no row spans two of
 
     def times(self, step: np.ndarray) -> np.ndarray:
         """The matrix times a vector (cell,)."""
@@ -31,7 +32,8 @@ class Curvature(NamedTuple):
     def restricted(self, kept: np.ndarray) -> "Curvature":
         """The rows and columns of the `kept` cells."""
         before = np.r_[0, kept.cumsum()]
-        return Curvature(before[self.first], before[self.stop], self.edges, self.ridge[kept])
+        block = None if self.block is None else self.block[kept]
+        return Curvature(before[self.first], before[self.stop], self.edges, self.ridge[kept], block)
 
     def solver(self, dense: int, accuracy: float, nodes: np.ndarray | float = 0.0) -> Solver:
         """What multiplies (cell, k) by the inverse, or gives NaN if there is none.
@@ -42,19 +44,25 @@ class Curvature(NamedTuple):
             nodes: Added to the diagonal at the nodes from 1 on.
         """
         size, length = len(self.ridge), self.stop - self.first
+        if not size:
+            return np.copy
+        # Whether each cell follows a node that is free.
+        joined = np.r_[False, np.diff(np.zeros(size) if self.block is None else self.block) == 0]
         near, far = length == 1, length > 1
         chain = self.ridge + np.bincount(self.first[near], self.edges[near], size)
         first, stop, edges = self.first[far], self.stop[far], self.edges[far]
-        degree = (np.bincount(first, edges, size + 1) + np.bincount(stop, edges, size + 1))[1:]
-        bands = _Bands(chain + np.r_[chain[1:], 0.0] + degree + nodes, -chain[1:])
-        inner = first > 0
+        inner, links = joined[first], (chain * joined)[1:]
         others = first[inner] - 1, stop[inner] - 1, edges[inner]
+        degree = np.bincount(others[0], others[2], size) + np.bincount(stop - 1, edges, size)
+        bands = _Bands(chain + np.r_[links, 0.0] + degree + nodes, -links)
         solve = _direct(bands, *others) if size <= dense else _iterated(bands, *others, accuracy)
 
         def solved(right: np.ndarray) -> np.ndarray:
-            return np.diff(solve(-np.diff(right, axis=0, append=0.0)), axis=0, prepend=0.0)
+            link = joined.reshape(-1, *[1] * (right.ndim - 1))
+            found = solve(right - np.roll(right * link, -1, 0))
+            return found - np.roll(found, 1, 0) * link
 
-        return solved if size else np.copy
+        return solved
 
 
 class _Bands(NamedTuple):
@@ -101,7 +109,7 @@ def _iterated(
             direction = scaled + left / previous * direction
             banded = residual + left / previous * banded
             image = banded - upper @ direction - lower @ direction
-            if (bend := direction @ image) <= 0:
+            if not (bend := direction @ image) > 0:
                 break
             found, residual = found + left / bend * direction, residual - left / bend * image
             previous = left
