@@ -1,0 +1,100 @@
+"""Kolmogorov's and Smirnov's distances for right-censored data.
+
+Each resample draws new lifetimes under the hypothesis, and keeps every subject's entry and, as far
+as it is known, censoring time. So the groups may enter and be censored differently.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from censoro.classical.hypotheses.follow_up import FollowUp, drawn_times, product_limit
+from censoro.classical.hypotheses.hypothesis_curve import HypothesisCurve
+from censoro.classical.hypotheses.significance import Resampling, Verdict, counted_part, quotient
+
+
+class Distance(NamedTuple):
+    method: str  # "kolmogorov" or "smirnov"
+    alternative: str
+    resampling: Resampling
+
+    def of(self, gaps: np.ndarray, masses: np.ndarray) -> np.ndarray:
+        """The largest of the gaps (..., time) between curves, or their squares summed by mass."""
+        gaps = counted_part(gaps, self.alternative)
+        return np.abs(gaps).max(-1) if self.method == "kolmogorov" else (gaps**2 * masses).sum(-1)
+
+    def verdict(self, observed: float, p_value: float) -> Verdict:
+        return Verdict("distance", observed, None, p_value, 0.0, *self.resampling)
+
+
+def two_curves(groups: list[FollowUp], distance: Distance) -> Verdict:
+    """The curves are compared wherever both are known. Lifetimes come from the pooled curve."""
+    times = np.unique(np.concatenate([group.time for group in groups]))
+    tables = np.stack([group.table(times) for group in groups], 1)
+    at_risk, events = tables.sum(1)
+    subjects = [group.subjects() for group in groups]
+
+    def measured(tables: np.ndarray) -> np.ndarray:
+        """From tables (2, group, ..., time)."""
+        curves = product_limit(tables)
+        followed = np.logical_or.accumulate(tables[0, ..., ::-1] > 0, -1)[..., ::-1]
+        gaps = np.where((followed | (curves == 0)).all(0), curves[0] - curves[1], 0.0)
+        return distance.of(gaps, -np.diff(product_limit(tables.sum(1)), prepend=1.0))
+
+    def draw(rng: np.random.Generator, size: int) -> np.ndarray:
+        drawn = [_redrawn(one, times, quotient(events, at_risk), rng, size) for one in subjects]
+        return measured(np.stack(drawn, 1))
+
+    observed, width = float(measured(tables)), sum(len(one.time) for one in subjects)
+    return distance.verdict(observed, distance.resampling.p_value(observed, draw, 4 * width))
+
+
+def _redrawn(
+    group: FollowUp, times: np.ndarray, hazards: np.ndarray, rng: np.random.Generator, size: int
+) -> np.ndarray:
+    """The numbers at risk and of events (2, size, time) when the subjects have these hazards."""
+    first, slots = np.searchsorted(times, group.entry, "right"), len(times) + 1
+    life, limit = drawn_times(times, hazards, first, rng, size), group.censoring_times(rng, size)
+    slot = np.searchsorted(times, np.minimum(life, limit)) + slots * np.arange(size)[:, None]
+    exits, events = (
+        np.bincount(chosen, minlength=size * slots).reshape(size, slots)
+        for chosen in (slot.ravel(), slot[life <= limit])
+    )
+    at_risk = (np.bincount(first, minlength=slots) - exits).cumsum(1) + exits
+    return np.stack([at_risk, events])[..., :-1]
+
+
+def one_curve(
+    group: FollowUp, curve: HypothesisCurve, start: float, until: float, distance: Distance
+) -> Verdict:
+    """Timed by the curve's cumulative hazard, lifetimes are Exp(1) and distances unchanged."""
+    hazard = curve.hazard(np.r_[start, until, group.entry, group.time])
+    horizon, (entry, time) = hazard[1] - hazard[0], (hazard[2:] - hazard[0]).reshape(2, -1)
+    # A row over which the curve is level could have had no event, and is left with no subjects.
+    group = FollowUp(entry, time, group.event, group.counts * (time > entry)).subjects()
+    entries, count = np.sort(group.entry), len(group.time)
+
+    def measured(time: np.ndarray, event: np.ndarray) -> np.ndarray:
+        """From the rows (size, subject) of some samples."""
+        order = np.lexsort((~event, time))
+        time, event = (np.take_along_axis(column, order, 1) for column in (time, event))
+        at_risk = np.searchsorted(entries, time) - np.arange(count)
+        levels = np.insert(np.cumprod(1 - event / at_risk, 1), 0, 1.0, 1)
+        end = np.where(levels[:, -1] == 0, horizon, time[:, -1])
+        given = np.exp(-np.c_[np.zeros(len(time)), time, end])
+        # The gap at the two ends of each level stretch of the estimate.
+        gaps = np.stack([levels - given[:, :-1], levels - given[:, 1:]])
+        gaps = counted_part(gaps, distance.alternative)
+        if distance.method == "kolmogorov":
+            return np.abs(gaps).max((0, 2))
+        return np.diff(gaps**2 * gaps, axis=0)[0].sum(1) / 3
+
+    def draw(rng: np.random.Generator, size: int) -> np.ndarray:
+        life = group.entry + rng.standard_exponential((size, count))
+        limit = np.minimum(group.censoring_times(rng, size), horizon)
+        return measured(np.minimum(life, limit), life <= limit)
+
+    if not count:
+        return distance.verdict(0.0, 1.0)
+    observed = float(measured(group.time[None], group.event[None])[0])
+    return distance.verdict(observed, distance.resampling.p_value(observed, draw, 2 * count))

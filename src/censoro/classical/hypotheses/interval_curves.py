@@ -1,0 +1,136 @@
+"""Areas and distances between NPMLEs, at the ends of the rows.
+
+Where an estimate is only bounded, a test counts just the gap that is left between the bounds.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from censoro.classical.bootstrap import resampled_weights
+from censoro.classical.hypotheses.distances import Distance
+from censoro.classical.hypotheses.hypothesis_curve import HypothesisCurve
+from censoro.classical.hypotheses.samples import Sample, fitted, relabelled
+from censoro.classical.hypotheses.significance import Verdict, standardised
+from censoro.classical.runs import cover_sums
+from censoro.classical.turnbull.cells import places_of
+from censoro.classical.turnbull.intervals import Information
+from censoro.data import SurvivalData
+from censoro.errors import DataError
+
+
+class Bounds:
+    """The NPMLE of some rows at the times compared, under any weights."""
+
+    def __init__(self, data: SurvivalData, start: float, until: float) -> None:
+        # Just before an exact time the estimate has a value of its own.
+        ends = np.unique(np.r_[data._start, data.right, np.nextafter(data.left[data._exact], 0)])
+        self.times = ends[(ends > start) & (ends <= until) & np.isfinite(ends)]
+        if not len(self.times):
+            raise DataError(
+                f"No row has an end after {start:g} and by {until:g}, so the data say nothing of "
+                "the curve there. Use an earlier given or a later until."
+            )
+        self.data, self.start, self.places = data, start, places_of(data)
+
+    def __call__(self, weights: np.ndarray) -> np.ndarray:
+        """The least and the most (2, time) that S(time | T > start) can be."""
+        steps = fitted(self.data, self.places, weights).steps
+        if not steps.outlasts(self.start):
+            return np.repeat([[0.0], [1.0]], len(self.times), 1)
+        return steps.bounds(self.times, self.start)
+
+    def area(self, weights: np.ndarray, widths: np.ndarray) -> tuple[np.ndarray, float]:
+        """The bounds (2,) of S @ widths, and its variance by the observed information."""
+        fit = fitted(self.data, self.places, weights)
+        if not fit.steps.outlasts(self.start):
+            return np.array([0.0, widths.sum()]), np.nan
+        after, since = fit.steps.extremes(self.times, self.start)
+        pieces = fit.steps.ratio(after, since) * widths
+        slopes = cover_sums(pieces.ravel() / 2, since.ravel(), after.ravel(), len(fit.steps.falls))
+        return pieces.sum(1), Information(fit.steps, self.data, fit).variance(slopes[:, None])[0]
+
+
+def gap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """How far the first bounds (2, ...) lie above the second; negative below, 0 if they meet."""
+    return np.maximum(first[0] - second[1], 0.0) + np.minimum(first[1] - second[0], 0.0)
+
+
+def interval_areas(
+    sample: Sample, curve: HypothesisCurve | None, start: float, until: float
+) -> tuple[float, dict[str, Any]]:
+    """The z of an area by trapezia, weighted by the least share of a group that is still seen."""
+    data, bounds = sample.data, Bounds(sample.data, start, until)
+    last = np.where(np.isfinite(data.right), data.right, data._start)
+    stop, size = np.searchsorted(bounds.times, last, "right"), len(bounds.times)
+    seen = [cover_sums(row / row.sum(), np.zeros_like(stop), stop, size) for row in sample.counts]
+    steps = np.diff(bounds.times, prepend=start, append=bounds.times[-1])
+    widths = np.min(seen, 0) * (steps[:-1] + steps[1:]) / 2
+    areas, variances = zip(*(bounds.area(row, widths) for row in sample.counts), strict=True)
+    least, most = np.transpose(areas)
+    columns = {"least": least, "most": most, "sd": np.sqrt(variances)}
+    if curve is None:
+        other = areas[1]
+    else:
+        columns["expected"] = curve.survival(bounds.times, start) @ widths
+        other = np.full(2, columns["expected"])
+    return standardised(float(gap(areas[0], other)), sum(variances)), columns
+
+
+def two_npmles(sample: Sample, start: float, until: float, distance: Distance) -> Verdict:
+    """The distance between two groups, against those of relabelled subjects."""
+    sample.refuse_late_entry(
+        "This test's permutation", "Use method='weighted-kaplan-meier', or cs.logrank_test."
+    )
+    bounds = Bounds(sample.data, start, until)
+    masses = -np.diff(bounds(sample.data.weights).mean(0), prepend=1.0)
+
+    def measured(counts: np.ndarray) -> float:
+        return float(distance.of(gap(bounds(counts[0]), bounds(counts[1])), masses))
+
+    def draw(rng: np.random.Generator, size: int) -> np.ndarray:
+        return np.array([measured(counts) for counts in relabelled(sample.counts, rng, size)])
+
+    observed = measured(sample.counts)
+    p_value = distance.resampling.p_value(observed, draw, sample.counts.size)
+    return distance.verdict(observed, p_value)
+
+
+def one_npmle(
+    data: SurvivalData, curve: HypothesisCurve, start: float, until: float, distance: Distance
+) -> Verdict:
+    """The distance from a curve, against the bootstrap's distances from the estimate.
+
+    Current-status data show every subject's visit, so they are drawn from the curve itself.
+    """
+    bounds = Bounds(data, start, until)
+    estimate, given = bounds(data.weights), np.tile(curve.survival(bounds.times, start), (2, 1))
+    masses = -np.diff(given[0], prepend=1.0)
+
+    if is_current_status(data):
+        visit = np.where(np.isfinite(data.right), data.right, data._start)
+        chance = -np.expm1(np.subtract(*curve.hazard(np.stack([data.entry, visit]))))
+        entry, subjects = np.tile(data.entry, 2), data.weights.astype(np.int64)
+        right = np.where(visit > data.entry, visit, np.inf)
+        left, right = np.r_[data.entry, visit], np.r_[right, np.full(len(data), np.inf)]
+        outcomes = Bounds(SurvivalData(left, right, entry=entry), start, until)
+        outcomes.times = bounds.times
+
+        def gaps(rng: np.random.Generator) -> np.ndarray:
+            events = rng.binomial(subjects, chance)
+            return gap(outcomes(np.r_[events, subjects - events]), given)
+    else:
+
+        def gaps(rng: np.random.Generator) -> np.ndarray:
+            return gap(bounds(resampled_weights(data.weights, rng)), estimate)
+
+    def draw(rng: np.random.Generator, size: int) -> np.ndarray:
+        return np.array([distance.of(gaps(rng), masses) for _ in range(size)])
+
+    observed = float(distance.of(gap(estimate, given), masses))
+    return distance.verdict(observed, distance.resampling.p_value(observed, draw, len(data)))
+
+
+def is_current_status(data: SurvivalData) -> bool:
+    """Whether each row says only if the event came between its entry and one visit."""
+    return bool((np.isinf(data.right) | (data._followed == 0)).all())

@@ -1,0 +1,177 @@
+"""`logrank_test`."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from censoro.arguments import check_method
+from censoro.classical.hypotheses.hypergeometric import risk_set_stratum
+from censoro.classical.hypotheses.information import check_information, information_stratum
+from censoro.classical.hypotheses.result import HypothesisTest, reported
+from censoro.classical.hypotheses.samples import (
+    Sample,
+    compared_groups,
+    enters_unevenly,
+    relabelled,
+    tallied,
+)
+from censoro.classical.hypotheses.scores import relabelling_stratum
+from censoro.classical.hypotheses.significance import (
+    Resampling,
+    Verdict,
+    check_alternative,
+    chi_squared,
+    normal_verdict,
+    quotient,
+    refuse_resampling,
+)
+from censoro.classical.hypotheses.weightings import Stratum, Weighting
+from censoro.classical.product_limit.risk import is_right_censored
+from censoro.data import SurvivalData
+from censoro.data.grouping import code_rows
+from censoro.data.survival_data import checked_data
+from censoro.errors import ApproximationWarning, DataError, ModelError, warn
+
+_METHODS = {
+    "asymptotic": "asymptotic",
+    "score": "by the observed information",
+    "permutation": "by permutation",
+}
+
+
+def logrank_test(
+    data: SurvivalData,
+    by: Any,
+    *,
+    weighting: str = "logrank",
+    rho: float | None = None,
+    gamma: float | None = None,
+    strata: Any = None,
+    method: str | None = None,
+    alternative: str = "two-sided",
+    num_resamples: int | None = None,
+    seed: int | None = None,
+) -> HypothesisTest:
+    """Test that two or more groups have the same survival curve, by a weighted log-rank statistic.
+
+    Args:
+        data: Any mix of rows, with any entry times and weights.
+        by: A column with each row's group.
+        weighting: "logrank", which on interval-censored rows has Sun's scores; "gehan", which
+            there is Gehan-Mantel; "peto-prentice", the Wilcoxon type; "fleming-harrington"; or
+            "finkelstein", the log-rank of grouped proportional hazards.
+        rho, gamma: Fleming and Harrington's weight is S^rho (1 - S)^gamma. One left out is 0.
+        strata: A column with each row's stratum. Subjects are compared within strata only.
+        method: "asymptotic" takes the variance from the risk sets of right-censored data, and
+            otherwise from all relabellings. "score" takes it from the observed information.
+            "permutation" draws relabellings. The default is the first, unless late entry rules out
+            relabelling; then it is "score".
+        alternative: "two-sided"; or, of two groups, that the first lives "longer" or "shorter".
+        num_resamples, seed: For "permutation". The default is 9,999 relabellings.
+
+    Returns:
+        A `HypothesisTest`. Its table has each group's `subjects`, its `score`, which is positive
+        for early events, and the `sd` of that. From risk sets the score is `observed` less
+        `expected`, the weighted numbers of events.
+    """
+    data = checked_data(data, "logrank_test")
+    weights = Weighting.checked(weighting, rho, gamma)
+    check_alternative(alternative)
+    labels, codes = compared_groups(data, by)
+    if alternative != "two-sided" and len(labels) > 2:
+        raise ModelError(
+            f"alternative={alternative!r} compares two groups, but there are {len(labels)}. Leave "
+            "it out, or keep the rows of two groups."
+        )
+    samples = tallied(data, codes, None if strata is None else code_rows(data, strata, "strata")[1])
+    counting = is_right_censored(data) and weighting != "finkelstein"
+    method = _checked_method(method, samples, weighting, counting)
+    if method != "permutation":
+        refuse_resampling(num_resamples, seed, "method='permutation'")
+
+    stratum = risk_set_stratum if counting else relabelling_stratum
+    parts = [(information_stratum if method == "score" else stratum)(s, weights) for s in samples]
+    score, covariance = map(sum, zip(*(part.moments(part.counts) for part in parts), strict=True))
+    if method == "score":
+        check_information(covariance)
+    verdict = _asymptotic(score, covariance, alternative, labels)
+    if method == "permutation":
+        resampling = Resampling.checked(num_resamples, seed, 9999)
+        verdict = _permuted(verdict, parts, alternative, resampling)
+
+    columns = {"subjects": sum(part.counts.sum(1) for part in parts)}
+    columns |= {name: sum(part.columns[name] for part in parts) for name in parts[0].columns}
+    columns |= {"score": score, "sd": np.sqrt(np.diag(covariance))}
+    kind = "" if is_right_censored(data) else " for interval-censored data"
+    within = f" in {len(samples):,} strata" if len(samples) > 1 else ""
+    name = f"{weights.title} test{kind}{within}, {_METHODS[method]}"
+    return reported(name, verdict, alternative, labels, columns)
+
+
+def _checked_method(method: Any, samples: list[Sample], weighting: str, counting: bool) -> str:
+    if method is None:
+        late = any(enters_unevenly(sample.data) for sample in samples)
+        method = "score" if late and not counting and weighting != "gehan" else "asymptotic"
+    check_method(method, _METHODS)
+    if method == "score" and weighting == "gehan":
+        raise ModelError(
+            "Gehan's scores come from no likelihood, so they have no score test. Leave method out, "
+            "or use weighting='peto-prentice'."
+        )
+    if method == "permutation" or (method == "asymptotic" and not counting):
+        other = " with weighting='peto-prentice'" if weighting == "gehan" else ""
+        remedy = "Use method='asymptotic'." if counting else f"Use method='score'{other}."
+        test = "A permutation test" if method == "permutation" else "The variance of these scores"
+        for sample in samples:
+            sample.refuse_late_entry(test, remedy)
+    return str(method)
+
+
+def _asymptotic(
+    score: np.ndarray, covariance: np.ndarray, alternative: str, labels: list[Hashable]
+) -> Verdict:
+    statistic, rank = chi_squared(score, covariance)
+    if not rank:
+        raise DataError(
+            "The statistic has no variance, since no event tells the groups apart: it needs two "
+            "groups at risk in one stratum, a survivor, and a weight above 0. Check the times, or "
+            "use fewer strata."
+        )
+    if len(labels) == 2:
+        return normal_verdict(float(_z(score, covariance)), alternative)
+    if rank < len(labels) - 1:
+        silent = [label for label, v in zip(labels, np.diag(covariance), strict=True) if not v]
+        cause = f"Group {silent[0]!r} is" if silent else "Some of the groups are"
+        warn(
+            f"{cause} never at risk beside the others at an event, so the test cannot compare "
+            f"them. It has df = {rank}, not {len(labels) - 1}. Merge groups, or use fewer strata.",
+            ApproximationWarning,
+        )
+    return Verdict("chi-squared", float(statistic), int(rank), chdtrc(rank, statistic), 0.0)
+
+
+def _permuted(
+    verdict: Verdict, parts: list[Stratum], alternative: str, resampling: Resampling
+) -> Verdict:
+    """Each relabelling has its own risk sets' variance, which allows for unequal censoring."""
+    sign = -1 if alternative == "shorter" else 1
+
+    def draw(rng: np.random.Generator, size: int) -> np.ndarray:
+        score: Any = 0.0
+        covariance: Any = 0.0
+        for part in parts:
+            more, spread = part.moments(relabelled(part.counts, rng, size))
+            score, covariance = score + more, covariance + spread
+        if alternative == "two-sided":
+            return chi_squared(score, covariance)[0]
+        return sign * _z(score, covariance)
+
+    width = max(part.counts.size for part in parts)
+    p_value = resampling.p_value(sign * verdict.statistic, draw, width)
+    return verdict._replace(p_value=p_value, **resampling._asdict())
+
+
+def _z(score: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    return quotient(-score[..., 0], np.sqrt(covariance[..., 0, 0]))

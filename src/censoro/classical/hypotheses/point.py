@@ -1,0 +1,101 @@
+"""`point_test`."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from censoro.arguments import check_method, checked_given, checked_times
+from censoro.classical.calls import npmle
+from censoro.classical.hypotheses.ratios import npmle_ratio, product_limit_ratio
+from censoro.classical.hypotheses.result import HypothesisTest, reported
+from censoro.classical.hypotheses.significance import check_alternative, normal_verdict
+from censoro.classical.inference import TRANSFORMS
+from censoro.classical.product_limit.calls import kaplan_meier
+from censoro.classical.product_limit.risk import is_right_censored
+from censoro.data import SurvivalData
+from censoro.data.survival_data import checked_data
+from censoro.errors import DataError
+
+_PRODUCT_LIMIT = (*TRANSFORMS, "thomas-grunkemeier")
+_NPMLE = ("likelihood-ratio", "log-log", "wald-2")
+
+
+def point_test(
+    data: SurvivalData,
+    time: float,
+    survival: float,
+    *,
+    given: float | None = None,
+    method: str | None = None,
+    alternative: str = "two-sided",
+) -> HypothesisTest:
+    """Test that S(time | T > given) is `survival`.
+
+    It rejects at 5% just when the estimator's 95% interval of the same `method` leaves that value
+    out. So where the data only bound S, no value between the bounds is rejected.
+
+    Args:
+        data: Any mix of rows, with any entry times and weights.
+        method: For right-censored data, those of `kaplan_meier`: "log-log", "log", "plain",
+            "arcsine" and "thomas-grunkemeier". For any data, those of `npmle`: "likelihood-ratio",
+            "log-log" and "wald-2". The default is the estimator's.
+        alternative: "two-sided"; "longer" for a higher S; or "shorter".
+    """
+    data, start = checked_data(data, "point_test"), checked_given(given)
+    check_alternative(alternative)
+    if np.ndim(time) or not checked_times(time, "time")[0] > start:
+        raise ValueError(f"time must be one time after {start:g}, not {time!r}.")
+    if not isinstance(survival, numbers.Real) or not 0 < survival < 1:
+        raise ValueError(f"survival must lie strictly between 0 and 1, not {survival!r}.")
+    methods = _PRODUCT_LIMIT if is_right_censored(data) else ()
+    if method is not None:
+        check_method(method, dict.fromkeys(methods + _NPMLE))
+
+    estimate = (kaplan_meier if methods and method in (None, *methods) else npmle)(data)
+    method = method or estimate._inference.methods[0]
+    table = estimate.survival(time, given=given, method="log-log")
+    z = _z(estimate._inference, start, float(time), float(survival), method)
+    condition = f" | T > {start:g}" if start else ""
+    name = f"Test of S({time:g}{condition}) = {survival:g}, by the {method} method"
+    columns = {"subjects": int(data.weights.sum())}
+    columns |= {column: table[column].iloc[0] for column in ("estimate", "sd")}
+    return reported(name, normal_verdict(z, alternative), alternative, ["data"], columns)
+
+
+def _z(inference: Any, start: float, time: float, survival: float, method: str) -> float:
+    """The z at which a limit reaches `survival`; positive if the estimate is the higher."""
+    after, since = inference.steps.extremes(np.array([time]), start)
+    least, most = inference.steps.ratio(after, since)[:, 0]
+    if least <= survival <= most:
+        return 0.0
+    above = bool(survival > most)
+    nearest, sign = (most, -1) if above else (least, 1)
+    if method == "likelihood-ratio":
+        ratio = npmle_ratio(inference.fit, inference.data.weights, start, time, survival, above)
+        return sign * ratio**0.5
+    if method == "thomas-grunkemeier":
+        events, at_risk = (
+            c[since[1, 0] : after[1, 0]] for c in (inference.events, inference.at_risk)
+        )
+        if events.any():
+            return (
+                sign * product_limit_ratio(events[events > 0], at_risk[events > 0], survival) ** 0.5
+            )
+    elif 0 < nearest < 1 and (variance := inference.log_variance(after, since)[int(above), 0]) > 0:
+        return float(_distance(nearest, survival, method) / np.sqrt(variance))
+    cause = "there are no events by then" if nearest == 1 else f"S is estimated as {nearest:g}"
+    raise DataError(
+        f"The {method} method has no variance at the time {time:g}, where {cause}. Use "
+        "method='likelihood-ratio'."
+    )
+
+
+def _distance(estimate: float, survival: float, method: str) -> float:
+    """The estimate less the hypothesis on the method's scale, in local units of log S."""
+    if method == "log-log":
+        return np.log(estimate) * np.log(np.log(estimate) / np.log(survival))
+    if method == "arcsine":
+        angles = np.arcsin(np.sqrt([estimate, survival]))
+        return 2 * (angles[0] - angles[1]) * np.sqrt(1 / estimate - 1)
+    return np.log(estimate / survival) if method == "log" else 1 - survival / estimate
