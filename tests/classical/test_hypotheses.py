@@ -330,9 +330,15 @@ def test_interval_curves_on_shared_visits_are_multinomial():
             assert_allclose(test.statistic, value, 1e-7)
 
 
-def test_one_visit_time_gives_the_binomial_test():
+def test_the_score_test_warns_of_scattered_single_visits():
+    with pytest.warns(cs.ApproximationWarning, match="rejects too often"):
+        cs.logrank_test(*made("status"), method="score")
+
+
+@pytest.mark.parametrize("method", [WKM, "kolmogorov"])
+def test_one_visit_time_gives_the_binomial_test(method):
     data = cs.SurvivalData.from_current_status([1, 1], [1, 0], weights=[10, 10])
-    options = {"method": "kolmogorov", "alternative": "longer", "num_resamples": 199, "seed": 0}
+    options = {"method": method, "alternative": "longer", "num_resamples": 199, "seed": 0}
     test = cs.curve_test(data, against=EXPONENTIAL, **options)
     assert abs(test.p_value - stats.binom.sf(9, 20, np.exp(-1))) < 4 * test.monte_carlo_error
 
@@ -394,7 +400,8 @@ def test_no_value_between_the_bounds_is_rejected():
 
 def run(name, data, by, scale=1.0, **options):
     function, _, choice = name.partition(" ")
-    if choice in ("permutation", "kolmogorov", "smirnov"):
+    status = name == f"one {WKM}" and samples.is_current_status(data)
+    if status or choice in ("permutation", "kolmogorov", "smirnov"):
         options |= {"num_resamples": 19, "seed": 1}
     if function == "point":
         return cs.point_test(data, scale, np.exp(-1), **options)
@@ -422,7 +429,7 @@ def test_a_known_effect_is_found_in_its_direction(kind, name):
     assert run(name, data, by, alternative="shorter").p_value > 0.3
 
 
-@pytest.mark.filterwarnings("ignore:.* is not identified")
+@pytest.mark.filterwarnings("ignore:.* is not identified", "ignore:On current-status data")
 @pytest.mark.parametrize(("kind", "name"), CASES)
 def test_row_order_units_and_repeated_rows_change_nothing(kind, name):
     (data, by), rng = made(kind, seed=5), np.random.default_rng(6)

@@ -13,7 +13,7 @@ from censoro.classical.hypotheses.hypothesis_curve import HypothesisCurve
 from censoro.classical.hypotheses.interval_curves import interval_areas, one_npmle, two_npmles
 from censoro.classical.hypotheses.one_sample_logrank import interval_score, observed_and_expected
 from censoro.classical.hypotheses.result import HypothesisTest, reported
-from censoro.classical.hypotheses.samples import Sample, compared_groups, tallied
+from censoro.classical.hypotheses.samples import Sample, compared_groups, is_current_status, tallied
 from censoro.classical.hypotheses.significance import (
     Resampling,
     Verdict,
@@ -62,7 +62,8 @@ def curve_test(
         until: The curves are compared up to this time; by default, as far as the data go.
         alternative: "two-sided"; or that the first group, or the sample, lives "longer" or
             "shorter".
-        num_resamples, seed: For "kolmogorov" and "smirnov". The default is 999 resamples.
+        num_resamples, seed: For "kolmogorov" and "smirnov", and for the area of one sample of
+            current-status data. The default is 999 resamples.
     """
     data = checked_data(data, "curve_test")
     check_method(method, _TITLES)
@@ -73,7 +74,9 @@ def curve_test(
         _check_group(sample.data._rows(counts > 0), label, start, end, method != "logrank")
 
     columns: dict[str, Any] = {}
-    if method in ("kolmogorov", "smirnov"):
+    # From one visit each the estimate's area is biased, and its information overstated.
+    status = curve is not None and is_current_status(sample.data) and not is_right_censored(data)
+    if method in ("kolmogorov", "smirnov") or (status and method != "logrank"):
         distance = Distance(method, alternative, Resampling.checked(num_resamples, seed, 999))
         verdict = _resampled(sample, curve, start, end, distance)
     else:

@@ -14,12 +14,14 @@ from censoro.classical.hypotheses.significance import Resampling, Verdict, count
 
 
 class Distance(NamedTuple):
-    method: str  # "kolmogorov" or "smirnov"
+    method: str  # of `curve_test`
     alternative: str
     resampling: Resampling
 
     def of(self, gaps: np.ndarray, masses: np.ndarray) -> np.ndarray:
-        """The largest of the gaps (..., time) between curves, or their squares summed by mass."""
+        """The largest of the gaps (..., time) between curves, or a sum of them by mass."""
+        if self.method == "weighted-kaplan-meier":
+            return np.abs(counted_part(gaps @ masses, self.alternative))
         gaps = counted_part(gaps, self.alternative)
         return np.abs(gaps).max(-1) if self.method == "kolmogorov" else (gaps**2 * masses).sum(-1)
 

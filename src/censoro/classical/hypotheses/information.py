@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from censoro.classical.hypotheses.samples import Sample
+from censoro.classical.hypotheses.samples import Sample, is_current_status
 from censoro.classical.hypotheses.scores import Pooled, pooled_fit
 from censoro.classical.hypotheses.significance import SINGULAR
 from censoro.classical.hypotheses.weightings import Stratum, Weighting
 from censoro.classical.runs import cover_sums
 from censoro.classical.turnbull.likelihood import Likelihood
-from censoro.errors import ModelError
+from censoro.errors import ApproximationWarning, ModelError, warn
 
 _DENSE, _ACCURACY = 1500, 1e-10
+_LEAST_SHARING = 10  # the subjects to a visit time, on average, for it to count as a fixed one
 
 
 def information_stratum(sample: Sample, weighting: Weighting) -> Stratum:
@@ -19,6 +20,7 @@ def information_stratum(sample: Sample, weighting: Weighting) -> Stratum:
     scores, groups = pooled.scores(), len(sample.counts)
     covariance = np.zeros((groups, groups))
     if len(pooled.falls):
+        _warn_of_single_visits(sample)
         whole = _likelihood(pooled, sample.data.weights)
         sums = whole.sums(pooled.falls)
         parts = [_likelihood(pooled, counts.astype(float)) for counts in sample.counts]
@@ -48,6 +50,17 @@ def check_information(covariance: np.ndarray) -> None:
         "is small or the groups are far apart. Without late entry, use method='permutation'; with "
         "it, try weighting='finkelstein', or cs.regress."
     )
+
+
+def _warn_of_single_visits(sample: Sample) -> None:
+    data = sample.data
+    if is_current_status(data) and data.weights.sum() < _LEAST_SHARING * len(data._distinct_ends()):
+        warn(
+            "On current-status data with scattered visit times the score test rejects too often: "
+            "about 9% of the time at the 5% level, with 100 subjects. Without late entry, use "
+            "method='permutation'.",
+            ApproximationWarning,
+        )
 
 
 def _likelihood(pooled: Pooled, weights: np.ndarray) -> Likelihood:

@@ -10,7 +10,7 @@ import numpy as np
 from censoro.classical.bootstrap import resampled_weights
 from censoro.classical.hypotheses.distances import Distance
 from censoro.classical.hypotheses.hypothesis_curve import HypothesisCurve
-from censoro.classical.hypotheses.samples import Sample, fitted, relabelled
+from censoro.classical.hypotheses.samples import Sample, fitted, is_current_status, relabelled
 from censoro.classical.hypotheses.significance import Verdict, standardised
 from censoro.classical.runs import cover_sums
 from censoro.classical.turnbull.cells import places_of
@@ -40,6 +40,14 @@ class Bounds:
             return np.repeat([[0.0], [1.0]], len(self.times), 1)
         return steps.bounds(self.times, self.start)
 
+    def widths(self, counts: np.ndarray) -> np.ndarray:
+        """The trapezium rule's weights (time,), times the least share of a group still seen."""
+        last = np.where(np.isfinite(self.data.right), self.data.right, self.data._start)
+        stop, size = np.searchsorted(self.times, last, "right"), len(self.times)
+        seen = [cover_sums(row / row.sum(), np.zeros_like(stop), stop, size) for row in counts]
+        steps = np.diff(self.times, prepend=self.start, append=self.times[-1])
+        return np.min(seen, 0) * (steps[:-1] + steps[1:]) / 2
+
     def area(self, weights: np.ndarray, widths: np.ndarray) -> tuple[np.ndarray, float]:
         """The bounds (2,) of S @ widths, and its variance by the observed information."""
         fit = fitted(self.data, self.places, weights)
@@ -59,13 +67,9 @@ def gap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def interval_areas(
     sample: Sample, curve: HypothesisCurve | None, start: float, until: float
 ) -> tuple[float, dict[str, Any]]:
-    """The z of an area by trapezia, weighted by the least share of a group that is still seen."""
-    data, bounds = sample.data, Bounds(sample.data, start, until)
-    last = np.where(np.isfinite(data.right), data.right, data._start)
-    stop, size = np.searchsorted(bounds.times, last, "right"), len(bounds.times)
-    seen = [cover_sums(row / row.sum(), np.zeros_like(stop), stop, size) for row in sample.counts]
-    steps = np.diff(bounds.times, prepend=start, append=bounds.times[-1])
-    widths = np.min(seen, 0) * (steps[:-1] + steps[1:]) / 2
+    """The z of the weighted area between the curves."""
+    bounds = Bounds(sample.data, start, until)
+    widths = bounds.widths(sample.counts)
     areas, variances = zip(*(bounds.area(row, widths) for row in sample.counts), strict=True)
     least, most = np.transpose(areas)
     columns = {"least": least, "most": most, "sd": np.sqrt(variances)}
@@ -106,6 +110,9 @@ def one_npmle(
     bounds = Bounds(data, start, until)
     estimate, given = bounds(data.weights), np.tile(curve.survival(bounds.times, start), (2, 1))
     masses = -np.diff(given[0], prepend=1.0)
+    if distance.method == "weighted-kaplan-meier":  # the area as a mean gap, which has no units
+        widths = bounds.widths(data.weights[None])
+        masses = widths / widths.sum()
 
     if is_current_status(data):
         visit = np.where(np.isfinite(data.right), data.right, data._start)
@@ -129,8 +136,3 @@ def one_npmle(
 
     observed = float(distance.of(gap(estimate, given), masses))
     return distance.verdict(observed, distance.resampling.p_value(observed, draw, len(data)))
-
-
-def is_current_status(data: SurvivalData) -> bool:
-    """Whether each row says only if the event came between its entry and one visit."""
-    return bool((np.isinf(data.right) | (data._followed == 0)).all())

@@ -93,7 +93,8 @@ def logrank_test(
 
     stratum = risk_set_stratum if counting else relabelling_stratum
     parts = [(information_stratum if method == "score" else stratum)(s, weights) for s in samples]
-    score, covariance = map(sum, zip(*(part.moments(part.counts) for part in parts), strict=True))
+    moments = [part.moments(part.counts) for part in parts]
+    score, covariance = (np.sum(terms, 0) for terms in zip(*moments, strict=True))
     if method == "score":
         check_information(covariance)
     verdict = _asymptotic(score, covariance, alternative, labels)

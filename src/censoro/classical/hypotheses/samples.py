@@ -37,6 +37,11 @@ def enters_unevenly(data: SurvivalData) -> bool:
     return bool(data.entry.min() < data.entry.max())
 
 
+def is_current_status(data: SurvivalData) -> bool:
+    """Whether each row says only if the event came between its entry and one visit."""
+    return bool((np.isinf(data.right) | (data._followed == 0)).all())
+
+
 def compared_groups(data: SurvivalData, by: Any) -> tuple[list[Hashable], np.ndarray]:
     """The labels and each row's code, if there is something to compare."""
     labels, codes = code_rows(data, by)
