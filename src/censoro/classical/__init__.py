@@ -3,6 +3,7 @@
 from censoro.classical.calls import npmle
 from censoro.classical.estimate import CurveEstimate
 from censoro.classical.groups import GroupEstimates
+from censoro.classical.hypotheses import HypothesisTest, curve_test, logrank_test, point_test
 from censoro.classical.linear import LinearEstimate, linear_model
 from censoro.classical.origin.result import OriginEstimate
 from censoro.classical.parametric import ParametricCurve, ParametricEstimate, mle
@@ -14,14 +15,18 @@ __all__ = [
     "CoxEstimate",
     "CurveEstimate",
     "GroupEstimates",
+    "HypothesisTest",
     "LinearEstimate",
     "OriginEstimate",
     "ParametricCurve",
     "ParametricEstimate",
     "cox",
+    "curve_test",
     "kaplan_meier",
     "linear_model",
+    "logrank_test",
     "mle",
     "nelson_aalen",
     "npmle",
+    "point_test",
 ]
