@@ -10,6 +10,8 @@ from monte_carlo import assert_mean, assert_moments, thorough_but, weighted
 from scipy import special, stats
 
 import censoro as cs
+from censoro.sampling import chains
+from censoro.sampling.large import sampler, surrogate
 
 pytestmark = pytest.mark.filterwarnings("ignore::censoro.ExtrapolationWarning")
 
@@ -79,6 +81,20 @@ def test_a_grid_matches_importance_sampling(mass):
     )
     edges = [0.0, 1.0, 2.0, 3.0, 4.0, np.inf]
     assert_matches_importance_sampling(data, edges, edges, 6.0, 6.0 / mass)
+
+
+def test_the_sampler_for_large_data_matches_importance_sampling(monkeypatch):
+    """On so few rows its surrogate is poor, which the exact test must make up for."""
+    monkeypatch.setattr(sampler, "FEWEST_SUBJECTS", 1)
+    monkeypatch.setattr(surrogate, "EXACT_ROWS", 1)
+    monkeypatch.delattr(chains.GridSampler, "build")
+    data = cs.SurvivalData(
+        [0.0, 1.1, 2.5, 1.4, 4.2, 2.0, 0.6, 0.2, 3.1],
+        [1.6, 1.3, np.inf, 3.5, 5.0, 2.4, np.inf, 0.5, 4.6],
+        entry=[0.0, 0.4, 1.3, 1.0, 4.1, 0.0, 0.5, 0.0, 0.0],
+    )
+    edges = [0.0, 1.0, 2.0, 3.0, 4.0, np.inf]
+    assert_matches_importance_sampling(data, edges, edges, 20.0, 1.0)
 
 
 def test_a_random_mass_matches_importance_sampling():

@@ -60,7 +60,8 @@ def fit(  # type: ignore[misc]
             is their `Groups`.
         seed: A whole number below 2**63. Without one, one is drawn and kept as `posterior.seed`.
         num_warmup: Draws to discard at the start of each chain.
-        num_samples: Draws to keep from each chain; 1,000 by default.
+        num_samples: Draws to keep from each chain. The default is 1,000, or down to 250 where
+            draws are independent and would take over 800 MB.
         num_chains: Chains, from dispersed starts. They run side by side.
         sweeps: Sweeps of the sampler to each draw; 3 by default, or 1 if draws are independent.
             If neither this nor `num_samples` is given, chains that have not converged go on with
@@ -99,7 +100,8 @@ def fit_batch(
     """Fit each of many data sets, as `fit` would.
 
     Data sets with the same kinds of row and a similar size run together, vectorized in one
-    compiled program. Each posterior keeps a seed of its own, derived from `seed`.
+    compiled program; under a censored origin they need the same number of rows. Each posterior
+    keeps a seed of its own, derived from `seed`.
     """
     if not isinstance(datasets, Iterable):
         raise ModelError("fit_batch takes a list of SurvivalData. For one data set, use cs.fit.")

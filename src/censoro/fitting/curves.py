@@ -5,14 +5,21 @@ import numpy as np
 from jax.tree_util import Partial
 
 from censoro.data import SurvivalData
+from censoro.errors import warn
 from censoro.fitting.jobs import Job, Settings
 from censoro.posterior import Posterior
 from censoro.posterior.curves import gather_curves
 from censoro.posterior.extraction import own_parameters
 from censoro.priors import DirichletPrior
+from censoro.sampling.large.sampler import suits
 from censoro.sampling.sites import observe, sample_curve
 
 USUAL_SWEEPS = 3
+# By default, independent draws are fewer where they would take more memory than this.
+USUAL_BYTES, FEWEST_DRAWS = 8e8, 1000
+# From this many subjects on, bracketed rows make the exact process slow, and its reruns are capped.
+SLOW_SUBJECTS, SLOW_SWEEPS = 50_000, 12
+_GRID = "A finite grid, as in cs.DirichletPrior(grid=100), converges in minutes at this size."
 
 
 def _model(prior: DirichletPrior, data: SurvivalData) -> None:
@@ -29,9 +36,28 @@ class CurveJob(Job):
             self.data, self.prior = data, prior._with_defaults(data)
             self.prior._for_one_curve(data)
         bracketed = (np.isfinite(data.right) & ~data._exact).any()
-        independent = not (bracketed or self.prior._hyperpriors or self.prior.grid)
-        sweeps = 1 if independent else USUAL_SWEEPS
+        self.independent = not (bracketed or self.prior._hyperpriors or self.prior.grid)
+        subjects = data.weights.sum()
+        self.slow = bool(bracketed and self.prior.grid is None and subjects >= SLOW_SUBJECTS)
+        if self.slow:
+            self.most_sweeps = SLOW_SWEEPS
+            warn(
+                f"Under the exact process {subjects:,.0f} subjects take a long time, and may "
+                f"still not converge. {_GRID}",
+                UserWarning,
+            )
+        sweeps = 1 if self.independent or suits(self.prior, data) else USUAL_SWEEPS
         super().__init__(Partial(_model, self.prior, data), seed, settings, sweeps, share)
+
+    @property
+    def complaint(self) -> str:
+        return f"{self.result._complaint} {_GRID}" if self.slow else super().complaint
+
+    def _plan(self, slots: int) -> None:
+        settings = self.settings
+        if self.independent and settings.extend and self.capacity == 1:
+            most = max(int(USUAL_BYTES / (16 * slots)), FEWEST_DRAWS) // settings.num_chains
+            settings.num_samples = min(settings.num_samples, max(most, 1))
 
     def _result(self, sites: dict[str, np.ndarray], diverging: np.ndarray) -> Posterior:
         parameters = own_parameters("curve", self.prior, sites)

@@ -45,8 +45,11 @@ class Settings:
         )
         self.num_chains = checked_count(num_chains, "num_chains", 1)
         self.sweeps = None if sweeps is None else checked_count(sweeps, "sweeps", 1)
-        self.draws = self.num_chains * self.num_samples
         self.progress_bar, self.distributed = progress_bar, distributed
+
+    @property
+    def draws(self) -> int:
+        return self.num_chains * self.num_samples
 
 
 class Job(ABC):
@@ -54,6 +57,8 @@ class Job(ABC):
 
     `share` is its part of the memory that all jobs may use, and `sweeps` the default to a draw.
     """
+
+    most_sweeps = MOST_SWEEPS
 
     def __init__(
         self, model: Partial, seed: int, settings: Settings, sweeps: int, share: float = 1.0
@@ -67,6 +72,9 @@ class Job(ABC):
     def _result(self, sites: dict[str, np.ndarray], diverging: np.ndarray) -> Any:
         """The result of these draws, which has `converged`, `diagnostics` and `_complaint`."""
 
+    def _plan(self, slots: int) -> None:  # noqa: B027
+        """Adapt the settings to draws of this size, before the chains start."""
+
     def _start(self) -> None:
         """Start the chains, unless their draws would not fit in memory."""
         keys = np.random.SeedSequence(self.seed).generate_state(2 * self.settings.num_chains)
@@ -76,6 +84,7 @@ class Job(ABC):
 
         with jax.enable_x64(True):
             slots, start = kernel._starter(self.settings.num_warmup, (), {}, self.sweeps)
+            self._plan(slots)
             if (needed := 16 * slots * self.settings.draws / self.share) > MOST_BYTES:
                 raise ModelError(
                     f"Each draw needs room for {slots:,} atoms, so all draws would take "
@@ -115,11 +124,11 @@ class Job(ABC):
             return False
         self.result = self._result(sites, self._diverging)
         mixed = convergence.complaint(self.result.diagnostics, self.settings.draws) is None
-        if mixed or not self.settings.extend or self.sweeps == MOST_SWEEPS:
+        if mixed or not self.settings.extend or self.sweeps >= self.most_sweeps:
             return True
         # The run so far becomes warm-up.
         self.states = [run.state for run in runs]
-        self.sweeps = min(self.sweeps * min(self._shortfall, 8), MOST_SWEEPS)
+        self.sweeps = min(self.sweeps * min(self._shortfall, 8), self.most_sweeps)
         del self.result
         return False
 
@@ -135,6 +144,8 @@ class Job(ABC):
         remedy = "Leave num_samples and num_chains at their defaults, or raise them."
         if self._diverging.any():
             remedy = "Leave num_samples and sweeps at their defaults, or use narrower priors."
+            if self.settings.extend:
+                remedy = "Use narrower priors, or fewer terms."
         elif self.settings.draws >= 4 * convergence.LOWEST_ESS:
             sweeps = self.sweeps * self._shortfall
             remedy = f"Run them longer, with sweeps={sweeps}, or use a prior of larger mass."

@@ -87,9 +87,12 @@ class StepDraws:
 
     def unresolved(self, given: float) -> float:
         """The mean share of S(given) in the last atom, which stands for all that found no slot."""
-        last = self.jumps.shape[2] - 1 - (self.jumps[..., ::-1] > 0).argmax(axis=2)
-        between = (self.times > given) & (np.arange(self.jumps.shape[2]) < last[..., None])
-        return float(np.exp(-self.jumps.sum(axis=2, where=between)).mean())
+        shares = []
+        for times, jumps in zip(self.times, self.jumps, strict=True):
+            last = jumps.shape[1] - 1 - (jumps[:, ::-1] > 0).argmax(axis=1)
+            between = (times > given) & (np.arange(jumps.shape[1]) < last[:, None])
+            shares.append(np.exp(-jumps.sum(axis=1, where=between)))
+        return float(np.mean(shares))
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +189,9 @@ def gather_curves(
     if prior.grid is not None:
         return grid_draws(draws[0, 0, :, 0].copy(), draws[..., 1].copy(), parameters, prior)
     used = np.flatnonzero(draws[..., 1].any(axis=(0, 1)))[-1] + 1
-    return StepDraws(draws[:, :, :used, 0].copy(), draws[:, :, :used, 1].copy())
+    times, jumps = draws[:, :, :used, 0], draws[:, :, :used, 1]
+    # Copies free the unused slots, but for a moment need the memory twice.
+    return StepDraws(times, jumps) if draws.nbytes > 3e8 else StepDraws(times.copy(), jumps.copy())
 
 
 def grid_draws(

@@ -1,4 +1,4 @@
-"""What the two samplers have in common: building one, and starting and stepping a chain."""
+"""What the samplers have in common: building one, and starting and stepping a chain."""
 
 from typing import Any, NamedTuple
 
@@ -11,11 +11,12 @@ from censoro.errors import ModelError
 from censoro.priors import DirichletPrior
 from censoro.sampling.arrays import HostArray
 from censoro.sampling.grid import GridSampler
+from censoro.sampling.large.sampler import LargeSampler, suits
 from censoro.sampling.parameters import constrain
 from censoro.sampling.process import ProcessSampler
 from censoro.sampling.variates import fold, seed_from, split
 
-Sampler = ProcessSampler | GridSampler
+Sampler = ProcessSampler | GridSampler | LargeSampler
 
 
 class Chain(NamedTuple):
@@ -47,7 +48,8 @@ def build_sampler(prior: DirichletPrior, data: SurvivalData, capacity: float) ->
     prior = prior._for_one_curve(data)
     if prior.grid is None:
         return ProcessSampler.build(prior, data, capacity)
-    return GridSampler.build(prior, data)
+    large = LargeSampler.build(prior, data) if suits(prior, data) else None
+    return large or GridSampler.build(prior, data)
 
 
 @jax.jit

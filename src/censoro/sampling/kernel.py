@@ -111,12 +111,13 @@ class SurvivalGibbs(MCMCKernel):
         if not (structure.curves or structure.centres or structure.courses):
             raise ModelError("The model has no latent site, so there is nothing to sample.")
         nuts = dataclasses.replace(self._nuts, num_warmup=num_warmup * sweeps)
-        with jax.ensure_compile_time_eval():
+        with jax.core.eval_context():
             samplers = {
                 name: build_sampler(curve.prior, curve.data(), self._capacity)
                 for name, curve in structure.curves.items()
                 if curve.plain
             }
+        with jax.ensure_compile_time_eval():
             setting = build_setting(structure, nuts, self._target, self._capacity)
         fixed = np.int32(sweeps), np.False_, np.int64(0), np.float64(0), checksum(call)
 

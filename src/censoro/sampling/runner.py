@@ -130,12 +130,13 @@ def run_chains(
                 states = jax.device_put(states, placed)
             values, fields = jax.tree.map(np.asarray, output)
             end = min(STRETCH, num_samples - first)
-            kept = np.arange(max(-first, 0), end)
+            kept, into = slice(max(-first, 0), end), slice(max(first, 0), max(first + end, 0))
             for i, run in enumerate(lane.runs):
                 run.demand = fields["demand"][i, kept].max(initial=run.demand)
-                run.diverging[first + kept] = fields["diverging"][i, kept]
+                run.diverging[into] = fields["diverging"][i, kept]
                 for name, value in values.items():
-                    run.draws[name][first + kept] = value[i, kept]
+                    run.draws[name][into] = value[i, kept]
+            del output, values, value  # before the next stretch's are made
             advance(end * len(lane.runs))
         states = jax.tree.map(np.asarray, states)
         for i, run in enumerate(lane.runs):

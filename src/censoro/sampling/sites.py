@@ -26,6 +26,7 @@ from censoro.lifetimes.curves import Curve, GridCurve, StepCurve, base_of
 from censoro.lifetimes.inversion import first_fall
 from censoro.priors import DirichletPrior
 from censoro.sampling.chains import build_sampler, draw_prior
+from censoro.sampling.large.sampler import LargeSampler
 
 # Draws from the prior have room for a mass up to twice these, and beyond that are NaN. The first
 # bounds a mass that has a hyperprior, and the second stands for one computed from other sites.
@@ -173,6 +174,7 @@ class CurveSite(Distribution):
             most = UNKNOWN_MASS if traced else prior._largest_mass(MOST_PRIOR_MASS)
             largest = DirichletPrior(Exponential(1.0), most, edges)
             sampler = build_sampler(largest, SurvivalData([0.0], [math.inf]), capacity=2.0)
+        assert not isinstance(sampler, LargeSampler)
         base, mass = prior._given(self.values)
 
         def draw(key: Array, member: Any) -> Array:

@@ -14,6 +14,8 @@ from censoro.data import SurvivalData
 from censoro.sampling.arrays import HostArray
 
 SMALLEST = 128
+# Beyond this length, padding costs more time and memory than sharing compiled code saves.
+LARGE = 20_000
 
 
 class Timeline(NamedTuple):
@@ -49,6 +51,8 @@ def padded(values: np.ndarray, most: int, fill: float) -> np.ndarray:
     """`values` lengthened to `most`, or to a quarter of it (repeatedly) where that is enough."""
     if len(values) == 0:
         return values
+    if len(values) > LARGE:
+        most = min(most, standard_length(len(values)))
     while most // 4 >= max(len(values), SMALLEST):
         most //= 4
     return np.concatenate([values, np.full(most - len(values), fill, values.dtype)])

@@ -1,0 +1,60 @@
+"""The parts of the sampler for large data. `test_known_posteriors` tests the whole."""
+
+import jax
+import numpy as np
+import numpyro.distributions as dist
+import plain_npmle
+import pytest
+from monte_carlo import mean_and_error
+from numpy.testing import assert_allclose
+
+import censoro as cs
+from censoro.fitting import curves
+from censoro.sampling.large import sampler, terms
+
+EDGES = np.array([0, 1.5, 3, 4, 8.5, np.inf])
+
+
+@pytest.mark.parametrize("closed", ["right", "both"])
+def test_its_likelihood_is_that_of_a_piecewise_density(closed, x64):
+    data, jumps = plain_npmle.mixed_rows(0, 80, closed=closed), np.array([0.2, 0.5, 0.1, 1.3])
+    base = np.exp(-0.3 * EDGES)
+    tilt = -np.diff(np.r_[1, np.exp(-jumps.cumsum()), 0]) / -np.diff(base)
+
+    def survival(times):
+        return -np.diff(np.exp(-0.3 * np.maximum(EDGES, times[:, None]))) @ tilt
+
+    density = tilt[np.searchsorted(EDGES, data.right) - 1] * 0.3 * np.exp(-0.3 * data.left)
+    chance = survival(np.maximum(data.left, data.entry)) - survival(data.right)
+    rows = np.log(np.where(data.left == data.right, density, chance) / survival(data.entry))
+    kinds = terms.split_rows(EDGES, data)
+    found = jax.jit(terms.log_likelihood)(cs.Exponential(0.3), jumps, EDGES, kinds)
+    assert found == pytest.approx(data.weights @ rows, abs=1e-9)
+
+
+@pytest.mark.thorough
+def test_it_agrees_with_the_gibbs_sampler(monkeypatch):
+    data = plain_npmle.mixed_rows(0, 400)
+    prior = cs.DirichletPrior(cs.Weibull(dist.LogNormal(1.5, 1), dist.LogNormal(0, 0.5)), grid=8)
+    times, found = [0.5, 2, 4.5, 7], []
+    for fewest in (1, 10**9):
+        monkeypatch.setattr(sampler, "FEWEST_SUBJECTS", fewest)
+        draws = cs.fit(data, prior, seed=0, num_samples=2000).draws(times).to_numpy()
+        found.append(mean_and_error(np.concatenate([draws, (draws - draws.mean((0, 1))) ** 2], 2)))
+    (first, one), (second, other) = found
+    assert_allclose((first - second) / np.hypot(one, other), 0, atol=4)
+
+
+def test_large_data_are_told_of_the_grid_and_get_fewer_large_draws(monkeypatch):
+    monkeypatch.setattr(curves.Job, "_start", lambda job: job._plan(60_000))
+
+    def job(right):
+        data = cs.SurvivalData([1.0], [right], weights=[100_000])
+        return curves.CurveJob(data, cs.DirichletPrior(), 0, settings, 1.0)
+
+    settings = curves.Settings(200, None, 4, None, False, False)
+    with pytest.warns(UserWarning, match=r"100,000 subjects .* cs.DirichletPrior\(grid=100\)"):
+        job(2.0)
+    assert settings.num_samples == 1000
+    job(1.0)
+    assert settings.num_samples == 250
