@@ -8,11 +8,11 @@ import numpy as np
 from jax import Array
 
 from censoro.sampling.large.density import Space
-from censoro.sampling.large.expansion import CHUNK, coordinates, expand
+from censoro.sampling.large.expansion import CHUNK, Expansion, coordinates, expand
 from censoro.sampling.large.terms import Kinds
 from censoro.sampling.parameters import start_parameters
 
-_ITERATIONS, _LONGEST = 60, 2.0
+_ITERATIONS, _LONGEST = 100, 2.0
 # The search ends once the mode is nearer than this, in squared standard deviations.
 _NEAR = 0.1
 
@@ -23,16 +23,44 @@ class Mode(NamedTuple):
 
 
 def find_mode(space: Space, kinds: Kinds) -> Mode | None:
-    """From a thinned sample first. None if the search fails."""
-    thinned = {}
-    for kind, rows in kinds.items():
-        every = -(-len(rows.weights) // (2 * CHUNK))
+    """The mode, with the curvature of a thinned sample. None if the search fails."""
+    thinned, steps = {}, [-(-len(rows.weights) // CHUNK) for rows in kinds.values()]
+    for (kind, rows), every in zip(kinds.items(), steps, strict=True):
         sample = rows.chosen(slice(every // 2, None, every))
         thinned[kind] = sample._replace(weights=sample.weights * every)
-    place = np.asarray(_start(space))
-    for rows_used in (thinned, kinds):
-        place, root = _newton(space, rows_used, place)
-    return None if root is None else Mode(place, root)
+    rough = _newton(space, thinned, np.asarray(_start(space)))
+    if rough is None or max(steps, default=1) == 1:
+        return rough
+    from scipy.optimize import minimize
+
+    # Second derivatives cost fifty times as much as first, so all the rows give only the latter.
+    on_device = jax.device_put(kinds)
+
+    def loss(move: np.ndarray) -> tuple[float, np.ndarray]:
+        value, slope = _value_and_slope(space, rough.place + rough.root @ move, on_device)
+        return np.nan_to_num(-float(value), nan=np.inf), -np.asarray(slope) @ rough.root
+
+    options = {"gtol": 0.05, "ftol": 0.0, "maxfun": 400, "maxcor": 50}
+    found = minimize(loss, 0 * rough.place, jac=True, method="L-BFGS-B", options=options)
+    if not np.abs(found.jac).max() < 1:
+        return None
+    return rough._replace(place=rough.place + rough.root @ found.x)
+
+
+def derivatives(
+    space: Space, place: np.ndarray, jacobian: np.ndarray, expansion: Expansion
+) -> tuple[np.ndarray, np.ndarray]:
+    """The log posterior's gradient and Hessian in the place."""
+    slope, bend = map(np.asarray, _prior_derivatives(space, place))
+    pulled, free = expansion.gradient @ jacobian, np.arange(len(place)) < space.free
+    return slope + pulled, bend + jacobian.T @ expansion.hessian @ jacobian + np.diag(pulled * free)
+
+
+def whitened(bend: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Directions in which minus a Hessian is diagonal, and its values along them."""
+    scale = np.maximum(np.abs(np.diag(bend)), 1e-8) ** -0.5
+    sizes, axes = np.linalg.eigh(-bend * np.outer(scale, scale))
+    return scale[:, None] * axes, sizes
 
 
 @jax.jit
@@ -44,35 +72,27 @@ def _start(space: Space) -> Array:
     return jnp.concatenate([jnp.log(jumps), positions.mean(0)])
 
 
-def _newton(space: Space, kinds: Kinds, place: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    on_device = jax.device_put(kinds)
-    value = float(_log_density(space, place, on_device))
+def _newton(space: Space, kinds: Kinds, place: np.ndarray) -> Mode | None:
+    value = float(_log_density(space, place, kinds))
     for _ in range(_ITERATIONS):
         point, jacobian = point_and_jacobian(space, place)
-        gradient, hessian, _ = expand(space, kinds, point, np.zeros((len(point),) * 2))
-        slope, bend = map(np.asarray, _prior_derivatives(space, place))
-        pulled, free = gradient @ jacobian, np.arange(len(place)) < space.free
-        slope, bend = (
-            slope + pulled,
-            bend + jacobian.T @ hessian @ jacobian + np.diag(pulled * free),
-        )
+        expansion = expand(space, kinds, point, np.zeros((len(point),) * 2))
+        slope, bend = derivatives(space, place, jacobian, expansion)
         if not np.isfinite(bend).all():
-            break
-        scale = np.maximum(np.abs(np.diag(bend)), 1e-8) ** -0.5
-        sizes, axes = np.linalg.eigh(-bend * np.outer(scale, scale))
-        root = scale[:, None] * axes / np.sqrt(np.maximum(np.abs(sizes), 1e-12))
-        if sizes[0] > 0 and ((slope @ root) ** 2).sum() < _NEAR:
-            return place, root
+            return None
+        axes, sizes = whitened(bend)
+        if sizes[0] > 0 and (slope @ axes) ** 2 @ (1 / sizes) < _NEAR:
+            return Mode(place, axes / np.sqrt(sizes))
         # Damping, unlike a shorter step, leaves the well-determined directions their full move.
-        for damping in (0.0, *10.0 ** np.arange(-8, 4)):
-            step = scale * (axes @ ((scale * slope) @ axes / (np.abs(sizes) + damping + 1e-12)))
+        for damping in 10.0 ** np.r_[-12, -6:4]:
+            step = axes @ (slope @ axes / (np.abs(sizes) + damping))
             trial = place + np.clip(step, -_LONGEST, _LONGEST)
-            if (reached := float(_log_density(space, trial, on_device))) > value:
+            if (reached := float(_log_density(space, trial, kinds))) > value:
                 place, value = trial, reached
                 break
         else:
-            break
-    return place, None
+            return None
+    return None
 
 
 def point_and_jacobian(space: Space, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -86,6 +106,7 @@ def point_and_jacobian(space: Space, place: np.ndarray) -> tuple[np.ndarray, np.
 
 _coordinates = jax.jit(coordinates)
 _log_density = jax.jit(Space.log_density)
+_value_and_slope = jax.jit(jax.value_and_grad(Space.log_density, 1))
 
 
 @jax.jit

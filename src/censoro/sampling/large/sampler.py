@@ -17,7 +17,7 @@ from censoro.lifetimes.curves import LETHAL
 from censoro.priors import DirichletPrior
 from censoro.sampling.arrays import HostArray
 from censoro.sampling.large.density import Space
-from censoro.sampling.large.mode import find_mode
+from censoro.sampling.large.mode import find_mode, whitened
 from censoro.sampling.large.surrogate import Surrogate
 from censoro.sampling.large.terms import Kinds, split_rows
 from censoro.sampling.variates import split, uniform
@@ -70,10 +70,13 @@ class LargeSampler(NamedTuple):
         """None if the posterior is too far from normal."""
         space = Space(DirichletPrior(prior.base, prior.mass), prior._edges(data))
         kinds = split_rows(space.edges, data)
-        mode = find_mode(space, kinds)
-        if mode is None or np.linalg.norm(mode.root[: space.free], axis=1).max() > _WIDEST:
+        if (mode := find_mode(space, kinds)) is None:
             return None
-        return cls(space, kinds, Surrogate.build(space, kinds, mode), *mode)
+        surrogate, bend = Surrogate.build(space, kinds, mode)
+        axes, sizes = whitened(np.nan_to_num(bend))
+        if sizes[0] <= 0 or (axes[: space.free] ** 2 @ (1 / sizes)).max() > _WIDEST**2:
+            return None
+        return cls(space, kinds, surrogate, mode.place, axes / np.sqrt(sizes))
 
     @property
     def prior(self) -> DirichletPrior:

@@ -13,7 +13,7 @@ from jax import Array
 from censoro.sampling.arrays import HostArray
 from censoro.sampling.large.density import Space
 from censoro.sampling.large.expansion import expand
-from censoro.sampling.large.mode import Mode, point_and_jacobian
+from censoro.sampling.large.mode import Mode, derivatives, point_and_jacobian
 from censoro.sampling.large.terms import Kinds
 
 EXACT_ROWS = 512  # of each kind
@@ -31,7 +31,8 @@ class Surrogate(NamedTuple):
     exact: Kinds
 
     @classmethod
-    def build(cls, space: Space, kinds: Kinds, mode: Mode) -> "Surrogate":
+    def build(cls, space: Space, kinds: Kinds, mode: Mode) -> tuple["Surrogate", np.ndarray]:
+        """The surrogate, and the log posterior's Hessian at the mode."""
         free, place = space.free, mode.place.copy()
         place[:free] = np.minimum(place[:free], np.log(_STEEPEST))
         point, jacobian = point_and_jacobian(space, place)
@@ -40,6 +41,7 @@ class Surrogate(NamedTuple):
         for kind, rows in kinds.items():
             cubic = np.abs(rows.weights * np.abs(whole.variances[kind]) ** 1.5)
             exact[kind] = rows.chosen(np.argsort(-cubic, kind="stable")[:EXACT_ROWS])
+        _, bend = derivatives(space, mode.place, jacobian, whole)
         part = expand(space, exact, point, spread @ spread.T)
 
         jumps, others = np.exp(place[:free]), np.zeros(len(place) - free)
@@ -50,7 +52,7 @@ class Surrogate(NamedTuple):
         hessian = jacobian.T @ (whole.hessian - part.hessian) @ jacobian
         hessian += np.diag(gradient * np.r_[steep * rate, others])
         centre = np.r_[np.where(steep, -np.exp(-jumps), jumps), place[free:]]
-        return cls(steep, centre, gradient, hessian, exact)
+        return cls(steep, centre, gradient, hessian, exact), bend
 
     def log_density(self, space: Space, place: Array) -> Array:
         jumps, position = space.parts(place)
