@@ -4,7 +4,10 @@ import os
 import jax
 import matplotlib
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
+
+import censoro as cs
 
 matplotlib.use("Agg")
 
@@ -17,7 +20,8 @@ gc.set_threshold(100_000)
 # These folders compile much and run little, so their code is not worth optimising.
 BRIEF = {"data", "lifetimes", "posterior", "storage"}
 # These files run the same samplers, so one worker takes them all and compiles each once.
-SHARING = {"test_docs", "test_fitting", "test_models", "test_regression"}
+SHARING = {"test_docs", "test_fitting", "test_models", "test_notebooks", "test_regression"}
+FITS = {}
 
 
 def pytest_configure(config):
@@ -37,6 +41,20 @@ def pytest_collection_modifyitems(items):
         item.add_marker(pytest.mark.xdist_group(group))
 
 
+def remembered(fit):
+    """Many examples make the very same seeded fit, which is run only once."""
+
+    def once(data, prior=None, **options):
+        if prior is not None or options.get("seed") is None:
+            return fit(data, prior, **options)
+        key = data, repr({name: np.asarray(value).tolist() for name, value in options.items()})
+        if key not in FITS:
+            FITS[key] = fit(data, **options)
+        return FITS[key]
+
+    return once
+
+
 @pytest.fixture
 def x64():
     """Run a test in float64. The suite's default is JAX's own, float32."""
@@ -48,6 +66,7 @@ def x64():
 def as_a_script(tmp_path, monkeypatch):
     """Let a test write files and switch to float64, as a user's program would."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(cs, "fit", remembered(cs.fit))
     yield
     jax.config.update("jax_enable_x64", False)
 

@@ -1,26 +1,22 @@
 """Every script in models/ runs and converges. Each leaves its result in `posterior`."""
 
-import functools
-import runpy
-from pathlib import Path
-
+import examples
 import jax
 import numpy as np
 import pytest
+from examples import notebook
 from numpyro.infer import Predictive
 
 import censoro as cs
 
-MODELS = Path(__file__).parents[1] / "models"
 pytestmark = pytest.mark.usefixtures("as_a_script")
 
 
-@functools.cache
 def run(name):
-    return runpy.run_path(str(MODELS / f"{name}.py"))
+    return notebook(name) if name == "hierarchical" else examples.script(name)
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in MODELS.glob("*.py")))
+@pytest.mark.parametrize("name", [*examples.MODELS, "hierarchical"])
 def test_it_converges(name):
     script = run(name)
     result = script["posterior"]
@@ -70,12 +66,12 @@ def test_arviz_gets_every_outcome_and_plate():
     assert exported["posterior"]["level"].dims == ("chain", "draw", "subject")
     np.testing.assert_array_equal(exported["observed_data"]["marker"], script["marker"])
 
-    curves = cs.to_arviz(run("shared_base")["mcmc"])["posterior"]["curve"]
-    first = next(iter(run("shared_base")["posterior"].values()))
+    curves = cs.to_arviz(run("hierarchical")["mcmc"])["posterior"]["curve"]
+    first = next(iter(run("hierarchical")["posterior"].values()))
     np.testing.assert_allclose(curves.isel(arm=0), first.draws(curves["curve_time"]), atol=1e-12)
 
 
-@pytest.mark.parametrize("name", ["cure", "shared_base", "proportional_hazards"])
+@pytest.mark.parametrize("name", ["cure", "hierarchical", "proportional_hazards"])
 def test_curves_from_a_model_can_be_saved(name):
     saved = run(name)["posterior"]
     saved.save("curves.nc")
@@ -121,7 +117,7 @@ def test_haemophilia_rows_keep_their_order_and_curves_their_summaries():
 
 
 def test_the_wrong_reader_names_the_right_one():
-    mcmc = run("shared_base")["mcmc"]
+    mcmc = run("hierarchical")["mcmc"]
     with pytest.raises(cs.ModelError, match="cs.Groups.from_mcmc"):
         cs.Posterior.from_mcmc(mcmc)
     with pytest.raises(cs.ModelError, match=r"curves, \['curve'\]"):
@@ -132,7 +128,7 @@ def test_the_wrong_reader_names_the_right_one():
         cs.Posterior.from_mcmc(mcmc, lambda sites: cs.Weibull(sites["scale"], sites["shape"]))
     with pytest.raises(cs.ModelError, match="finite grid"):
         cs.Posterior.from_mcmc(mcmc, lambda s: cs.AcceleratedFailureTime(s["curve"][0], 1.0))
-    one = run("shared_base")["posterior"]["RT"]
+    one = run("hierarchical")["posterior"]["RT"]
     assert one.prior is None
     with pytest.raises(ValueError, match="larger model"):
         one.survival(method="beta")

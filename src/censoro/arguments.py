@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from censoro.errors import DataError
+
 
 def checked_times(times: Any, name: str = "times") -> np.ndarray:
     """One time or several, as a float array (time,)."""
@@ -59,7 +61,7 @@ def checked_lattice(step: Any) -> float | None:
     if step is None:
         return None
     if isinstance(step, bool) or not isinstance(step, numbers.Real) or not 0 < float(step) < np.inf:
-        raise ValueError(f"lattice must be a positive step of time, such as 1, not {step!r}.")
+        raise DataError(f"lattice must be a positive step of time, such as 1, not {step!r}.")
     return float(step)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +19,11 @@ def tabulate(columns: Any, index: Any, name: str) -> pd.DataFrame:
 
     names = ["estimate", "sd", "lower", "upper"]
     return pd.DataFrame(np.transpose(columns), pd.Index(index, name=name), names)
+
+
+def critical_value(level: float) -> float:
+    """The z for which a standard normal lies within -z and z with that probability."""
+    return -NormalDist().inv_cdf((1 - checked_level(level)) / 2)
 
 
 def pooled(draws: np.ndarray) -> np.ndarray:

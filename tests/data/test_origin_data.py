@@ -63,7 +63,7 @@ def test_it_is_an_immutable_pytree():
         ((1, 2, 9.5, None), {"lattice": 1}, "end that is not on the lattice.*multiple of 1"),
         ((1, 2, "9", 9), {}, "not a number in end_left"),
         ((1, 2, 9, 9), {"weights": [1, 0.5]}, "fractional weight"),
-        ((1, 2, 9, 9), {"lattice": True}, "lattice must be the step"),
+        ((1, 2, 9, 9), {"lattice": True}, "lattice must be a positive step"),
         ((1, 2, 9, 9), {"closed": "left"}, "closed is 'left'"),
     ],
 )

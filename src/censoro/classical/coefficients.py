@@ -5,15 +5,13 @@ from __future__ import annotations
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import chdtrc
 
-from censoro.arguments import checked_level
 from censoro.errors import ModelError
-from censoro.tables import tabulate
+from censoro.tables import critical_value, tabulate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,11 +38,6 @@ class Coefficients(ABC):
         terms, estimate, sd = self._coefficients()
         table = tabulate(exponentiated(wald_columns(estimate, sd, level)), terms, "term")
         return table.assign(p_value=chdtrc(1, (estimate / sd) ** 2))
-
-
-def critical_value(level: float) -> float:
-    """The z for which a standard normal lies within -z and z with that probability."""
-    return -NormalDist().inv_cdf((1 - checked_level(level)) / 2)
 
 
 def wald_columns(estimate: np.ndarray, sd: np.ndarray, level: float) -> np.ndarray:

@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from censoro.classical.steps import Steps
+from censoro.tables import critical_value
 
 TRANSFORMS = ("log-log", "log", "plain", "arcsine")
 _BATCH = 2_000_000  # entries of the slopes that are solved for at once
@@ -25,7 +25,7 @@ class Query(NamedTuple):
 
     @property
     def z(self) -> float:
-        return NormalDist().inv_cdf((1 + self.level) / 2)
+        return critical_value(self.level)
 
 
 class Limits(NamedTuple):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -10,12 +9,12 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import jax
 import numpy as np
 
+from censoro.arguments import checked_lattice
 from censoro.data import codings
 from censoro.data.checks import check_closed, check_weights
 from censoro.data.columns import Columns, read_columns
 from censoro.data.messages import counted, refuse_rows
 from censoro.data.survival_data import SurvivalData, is_concrete, leaf_key, read_only
-from censoro.errors import DataError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,17 +102,16 @@ class CensoredOriginData:
         data._build(columns, shown, closed, lattice, closed_ends=False)
         return data
 
+    @property
+    def _last_end(self) -> np.ndarray:
+        """The last finite limit of each end."""
+        return np.where(np.isinf(self.end_right), self.end_left, self.end_right)
+
     def _build(
         self, columns: Columns, shown: Columns, closed: str, step: Any, closed_ends: bool = True
     ) -> None:
         check_closed(closed)
-        if step is not None and (
-            isinstance(step, bool)
-            or not isinstance(step, numbers.Real)
-            or not 0 < float(step) < np.inf
-        ):
-            raise DataError(f"lattice must be the step of the time scale, such as 1, not {step!r}.")
-        step = step and float(step)
+        step = checked_lattice(step)
         origin = _window(columns, "origin", shown, closed == "both", step)
         end = _window(columns, "end", shown, closed == "both" and closed_ends, step)
         refuse_rows(

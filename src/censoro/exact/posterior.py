@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import jax
 import numpy as np
 
+from censoro import report
 from censoro.arguments import checked_count, checked_seed
 from censoro.data import SurvivalData, coverage
 from censoro.errors import ModelError
 from censoro.exact.cells import cut, log_masses
 from censoro.exact.curves import cluster_events, draw_curves
 from censoro.exact.plan import MOST_COST, plan_sweep
-from censoro.posterior import Posterior, convergence, report
+from censoro.posterior import Posterior, convergence
 from censoro.posterior.curves import gather_curves
 from censoro.priors import DirichletPrior
 from censoro.sampling.sites import check_arguments

@@ -47,8 +47,7 @@ def _with_grid(prior: DirichletPrior, part: SurvivalData, points: np.ndarray) ->
 
 def _points(data: CensoredOriginData) -> list[np.ndarray]:
     """The lattice's points as far as any origin may lie, and any duration; none if continuous."""
-    ends = np.where(np.isinf(data.end_right), data.end_left, data.end_right)
-    reaches, step = (data._top, ends - data._earliest), data.lattice or np.inf
+    reaches, step = (data._top, data._last_end - data._earliest), data.lattice or np.inf
     counts = (min(round(t[data.weights > 0].max() / step), MOST_POINTS + 1) for t in reaches)
     return [np.arange(1, count + 1) * step for count in counts]
 

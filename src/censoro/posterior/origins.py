@@ -26,7 +26,7 @@ PARTS = "origin", "duration"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OriginPosterior:
+class OriginPosterior(convergence.Diagnosed):
     """The result of `fit` on `CensoredOriginData`.
 
     Attributes:
@@ -90,16 +90,6 @@ class OriginPosterior:
         if self._sampled is None:
             raise ModelError("Groups are separate runs. Export one curve of one, or fit it alone.")
         return containers.wrap(export(self._sampled, log_likelihood))
-
-    @property
-    def diagnostics(self) -> pd.DataFrame:
-        """`r_hat`, `ess_bulk` and `ess_tail` of both curves and their parameters."""
-        return self._diagnostics.copy()
-
-    @property
-    def converged(self) -> bool:
-        """Whether every R-hat is at most 1.01 and every ESS at least 400, with no divergence."""
-        return self._complaint is None
 
     def __repr__(self) -> str:
         return f"{self.data!r}\n\nOrigin\n{self.origin!r}\n\nDuration\n{self.duration!r}"

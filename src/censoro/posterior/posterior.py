@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from censoro import overlays, plots
+from censoro import overlays, plots, report
 from censoro.arguments import (
     check_method,
     checked_given,
@@ -28,7 +28,7 @@ from censoro.errors import (
     warn,
 )
 from censoro.lifetimes.curves import HEAVIEST
-from censoro.posterior import bands, containers, convergence, report
+from censoro.posterior import bands, containers, convergence
 from censoro.posterior.curves import Curves, StepDraws
 from censoro.posterior.extraction import Choice, Extract, Source, extract, source_of
 from censoro.posterior.prior_curve import prior_curve
@@ -47,7 +47,7 @@ MOST_UNRESOLVED = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior:
+class Posterior(convergence.Diagnosed):
     """Draws of a survival curve S(t) = P(T > t), from `fit` or `Posterior.from_mcmc`.
 
     Where a method takes `times`, the default is the deciles of the data's ends. Where it takes
@@ -263,23 +263,6 @@ class Posterior:
             )
         curves = self._curves
         return RowDraws(self.data, curves.tree, curves.lifetime, isinstance(curves, StepDraws))
-
-    @property
-    def diagnostics(self) -> pd.DataFrame:
-        """`r_hat`, `ess_bulk` and `ess_tail` of S at the default times and of the parameters.
-
-        Under late entry the table also holds S given survival to the first of those times, or to
-        the end of a gap in observation. From a larger model it holds the other sites too.
-        """
-        return self._diagnostics.copy()
-
-    @property
-    def converged(self) -> bool:
-        """Whether every R-hat is at most 1.01 and every effective sample size at least 400.
-
-        Within a larger model, NUTS must not have diverged either.
-        """
-        return self._complaint is None
 
     def __repr__(self) -> str:
         draws = np.stack(list(self._printed.values()), axis=-1)

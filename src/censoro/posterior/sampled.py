@@ -39,8 +39,7 @@ def _within_reach(data: CensoredOriginData, origins: np.ndarray) -> SurvivalData
     One wide origin would otherwise pass off the prior as data, far beyond all other durations.
     """
     widest, counted = data.duration, data.weights > 0
-    last = np.where(np.isinf(data.end_right), data.end_left, data.end_right)
-    longest = (last - origins).max(-1, where=counted, initial=0.0)
+    longest = (data._last_end - origins).max(-1, where=counted, initial=0.0)
     [reach] = data._snapped(np.quantile(np.nan_to_num(longest), 0.5, method="higher"))
     cut = np.isfinite(widest.right) & (reach > widest.left)
     right = np.where(cut, np.minimum(widest.right, reach), widest.right)

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from censoro import report
 from censoro.data import SurvivalData
 from censoro.data.covariates import Labels, Terms, frame_to_predict
 from censoro.errors import ModelError
 from censoro.lifetimes.wrappers import MODELS
-from censoro.posterior import Groups, Posterior, containers, convergence, report
+from censoro.posterior import Groups, Posterior, containers, convergence
 from censoro.posterior.export import export, observed_rows
 from censoro.posterior.extraction import Source, extract
 from censoro.posterior.rows import RowDraws
@@ -44,7 +45,7 @@ class Coding(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Regression:
+class Regression(convergence.Diagnosed):
     """The posterior of a regression, from `regress`.
 
     Attributes:
@@ -120,16 +121,6 @@ class Regression:
             if labels:
                 posterior = posterior.assign_coords({dimension: list(map(str, labels.values))})
         return containers.wrap(groups | {"posterior": posterior})
-
-    @property
-    def diagnostics(self) -> pd.DataFrame:
-        """`r_hat`, `ess_bulk` and `ess_tail` of the parameters, the frailties and the baselines."""
-        return self._diagnostics.copy()
-
-    @property
-    def converged(self) -> bool:
-        """Whether every R-hat is at most 1.01 and every ESS at least 400, with no divergence."""
-        return self._complaint is None
 
     def __repr__(self) -> str:
         _, name, ratio = MODELS[self._form.model]

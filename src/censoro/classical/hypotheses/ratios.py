@@ -3,14 +3,9 @@
 import numpy as np
 from scipy.special import xlog1py
 
-from censoro.classical.hypotheses.samples import MAX_ITERATIONS
-from censoro.classical.turnbull.cells import cells_of
-from censoro.classical.turnbull.climb import climb
 from censoro.classical.turnbull.fit import Fit
-from censoro.errors import ConvergenceWarning, warn
+from censoro.classical.turnbull.profile import Tilted
 
-# A negative multiplier stops short of the least exposure by exp(-this); beyond, all is linear.
-_FARTHEST = 16.0
 _NEAREST = 1e-9  # a multiplier this small changes the likelihood by less than its rounding
 
 
@@ -42,36 +37,20 @@ def npmle_ratio(
     """
     from scipy.optimize import brentq
 
-    places, low = fit.places.cut(start)
-    places, stop = places.cut(time)
-    exposure, within = places.exposure(weights), np.zeros(2 * len(places.times))
-    within[low:stop] = 1.0
-    room = exposure[low:stop].min()
-    if not above and room == 0:
+    tilted = Tilted(fit, weights, start, time, above)
+    if not tilted.farthest:
         return 0.0
-    cells = cells_of(places, weights, exposure + above * within, (low, stop))
-    exposure, within, goal = exposure[cells.low], within[cells.low], -np.log(survival)
-    falls, drops, misses = None, [0.0], {}
+    goal, drops, misses = np.log(survival) * (1 if above else -1), [0.0], {}
 
     def shortfall(log_reach: float) -> float:
         """Positive while the multiplier is too small."""
-        nonlocal falls
         if log_reach not in misses:
-            reach = np.exp(log_reach)
-            multiplier = reach if above else room * np.expm1(-reach / room)
-            tilted = cells.likelihood._replace(exposure=exposure + multiplier * within)
-            summit = climb(tilted, MAX_ITERATIONS, falls)
-            if not summit.converged:
-                warn(
-                    f"The likelihood ratio at {time:g} has not converged. Use method='log-log'.",
-                    ConvergenceWarning,
-                )
-            falls = summit.falls
-            drops.append(fit.log_likelihood - tilted.value(falls) - multiplier * goal)
-            misses[log_reach] = (within @ falls - goal) * (1 if above else -1)
+            point = tilted.point(np.exp(log_reach))
+            misses[log_reach] = goal - point.move
+            drops.append(point.drop + point.slope * misses[log_reach])
         return float(misses[log_reach])
 
-    nearest, farthest = np.log(_NEAREST), np.inf if above else np.log(_FARTHEST * room)
+    nearest, farthest = np.log(_NEAREST), np.log(tilted.farthest)
     here = min(np.log(weights.sum()) / 2, farthest - 2)
     step = 1.0 if shortfall(here) > 0 else -1.0
     while nearest < here < farthest:

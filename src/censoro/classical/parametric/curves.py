@@ -9,16 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import expit
 
-from censoro import overlays, plots
+from censoro import overlays, plots, report
 from censoro.arguments import checked_given, checked_probabilities, checked_times
-from censoro.classical.coefficients import critical_value
 from censoro.classical.parametric.bands import band_critical_value
 from censoro.classical.parametric.fitted import Fitted, sensitivity
 from censoro.data import SurvivalData, coverage
 from censoro.errors import ExtrapolationWarning, warn
 from censoro.lifetimes import Lifetime
-from censoro.posterior import report
-from censoro.tables import tabulate
+from censoro.tables import critical_value, tabulate
 
 if TYPE_CHECKING:
     import pandas as pd

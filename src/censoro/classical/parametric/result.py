@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from censoro import report
 from censoro.classical.coefficients import (
     Coefficients,
     exponentiated,
@@ -30,7 +31,6 @@ from censoro.data import SurvivalData
 from censoro.errors import ModelError
 from censoro.lifetimes import Lifetime
 from censoro.lifetimes.wrappers import MODELS
-from censoro.posterior import report
 from censoro.tables import tabulate
 
 if TYPE_CHECKING:

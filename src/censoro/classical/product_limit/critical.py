@@ -1,9 +1,10 @@
 """Critical values of the bands: quantiles of the largest excursion of a Brownian bridge B."""
 
 from collections.abc import Callable
-from statistics import NormalDist
 
 import numpy as np
+
+from censoro.tables import critical_value
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(200)
 _COSINES = 100
@@ -13,9 +14,8 @@ def hall_wellner(low: float, high: float, level: float) -> float:
     """The quantile of the largest |B(x)| over low <= x <= high, for 0 < low and high < 1."""
     from scipy.special import ndtr
 
-    pointwise = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(
-        (middle := min(max(0.5, low), high)) * (1 - middle)
-    )
+    middle = min(max(0.5, low), high)
+    pointwise = critical_value(level) * np.sqrt(middle * (1 - middle))
     if low == high:
         return float(pointwise)
     rest, spread = 1 - low, np.sqrt(low * (1 - low))
@@ -40,7 +40,7 @@ def equal_precision(low: float, high: float, level: float) -> float:
     That ratio is a stationary Ornstein-Uhlenbeck process in the time logit(x) / 2. The chance that
     it stays within a bound is a sum over the eigenfunctions of its generator, found among cosines.
     """
-    pointwise = NormalDist().inv_cdf((1 + level) / 2)
+    pointwise = critical_value(level)
     duration = np.log(high * (1 - low) / (low * (1 - high))) / 2
     x, weights = (_NODES + 1) / 2, _WEIGHTS
     waves = (np.arange(_COSINES) + 0.5) * np.pi

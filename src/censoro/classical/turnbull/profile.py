@@ -20,7 +20,7 @@ _ITERATIONS, _TRIALS = 2000, 100
 _FARTHEST = 16.0
 
 
-class _Point(NamedTuple):
+class Point(NamedTuple):
     """A point on the profile likelihood."""
 
     reach: float  # the size of the multiplier, on the scale that is searched
@@ -29,43 +29,53 @@ class _Point(NamedTuple):
     drop: float  # of the log likelihood
 
 
+class Tilted:
+    """The maxima under a multiplier that lifts S(time | T > start) if `upper`, else lowers it."""
+
+    def __init__(
+        self, fit: Fit, weights: np.ndarray, start: float, time: float, upper: bool
+    ) -> None:
+        places, low = fit.places.cut(start)
+        places, stop = places.cut(time)
+        exposure, within = places.exposure(weights), np.zeros(2 * len(places.times))
+        within[low:stop] = 1.0
+        self.time, self.upper, self.top = time, upper, fit.log_likelihood
+        self.room = exposure[low:stop].min()  # if 0, S can be lowered at no cost
+        self.farthest = np.inf if upper else _FARTHEST * self.room
+        cells = cells_of(places, weights, exposure + upper * within, (low, stop))
+        self.likelihood = cells.likelihood._replace(exposure=exposure[cells.low])
+        self.within, self.falls = within[cells.low], _carried(fit, places, cells)
+
+    def point(self, reach: float) -> Point:
+        multiplier = reach if self.upper else self.room * np.expm1(-reach / self.room)
+        exposure = self.likelihood.exposure + multiplier * self.within
+        summit = climb(self.likelihood._replace(exposure=exposure), _ITERATIONS, self.falls)
+        if not summit.converged:
+            warn(
+                f"The likelihood ratio at {self.time:g} has not converged. Use method='log-log'.",
+                ConvergenceWarning,
+            )
+        self.falls = summit.falls
+        move = self.within @ self.falls * (-1 if self.upper else 1)
+        drop = self.top - self.likelihood.value(self.falls)
+        return Point(reach, abs(multiplier), move, max(drop, 0.0))
+
+
 def ratio_limit(
     fit: Fit, weights: np.ndarray, start: float, time: float, z: float, sd: float, upper: bool
 ) -> float:
     """The S at which twice the log likelihood is z^2 below its maximum. `sd` is that of log S."""
     if time <= start:
         return 1.0
-    places, low = fit.places.cut(start)
-    places, stop = places.cut(time)
-    exposure, within = places.exposure(weights), np.zeros(2 * len(places.times))
-    within[low:stop] = 1.0
-    room = exposure[low:stop].min()
-    if not upper and room == 0:
+    tilted, goal = Tilted(fit, weights, start, time, upper), z**2 / 2
+    if not (farthest := tilted.farthest):
         return 0.0
-    cells = cells_of(places, weights, exposure + upper * within, (low, stop))
-    exposure, within = exposure[cells.low], within[cells.low]
-    falls, top, goal = _carried(fit, places, cells), fit.log_likelihood, z**2 / 2
-
-    def point(reach: float) -> _Point:
-        nonlocal falls
-        multiplier = reach if upper else room * np.expm1(-reach / room)
-        tilted = cells.likelihood._replace(exposure=exposure + multiplier * within)
-        summit = climb(tilted, _ITERATIONS, falls)
-        if not summit.converged:
-            warn(
-                f"The likelihood-ratio limit at {time:g} has not converged. Use method='log-log'.",
-                ConvergenceWarning,
-            )
-        falls = summit.falls
-        drop = top - tilted._replace(exposure=exposure).value(falls)
-        return _Point(reach, abs(multiplier), within @ falls * (-1 if upper else 1), max(drop, 0.0))
 
     # The drop is convex in the move, so a tangent overshoots the limit and a chord falls short.
     near, far = None, None
-    farthest = np.inf if upper else _FARTHEST * room
-    reach = min(z / sd if sd > 0 else max(room, 1.0), farthest / 8)
+    reach = min(z / sd if sd > 0 else max(tilted.room, 1.0), farthest / 8)
     for trial in range(_TRIALS):
-        here = point(reach)
+        here = tilted.point(reach)
         near, far = (here, far) if here.drop < goal else (near, here)
         outer = min(p.move + (goal - p.drop) / p.slope for p in (near, far) if p)
         gap = abs(goal - here.drop) / goal
@@ -80,7 +90,7 @@ def ratio_limit(
     return float(np.exp(min(outer, 0.0) if upper else -outer))
 
 
-def _next_reach(near: _Point | None, far: _Point | None, goal: float, trial: int) -> float:
+def _next_reach(near: Point | None, far: Point | None, goal: float, trial: int) -> float:
     """The root of the drop is nearly linear in the multiplier. Every third step only halves."""
     if near and far:
         low, high = np.sqrt([near.drop, far.drop])

@@ -1,4 +1,4 @@
-"""What a posterior prints."""
+"""What a result prints."""
 
 from __future__ import annotations
 
