@@ -57,6 +57,7 @@ from censoro.posterior import (
     to_arviz,
 )
 from censoro.priors import DirichletPrior
+from censoro.reading import read
 from censoro.regression import Regression, regress
 from censoro.sampling.kernel import SurvivalGibbs
 from censoro.sampling.sites import observe, sample_curve
@@ -118,6 +119,7 @@ __all__ = [
     "observe",
     "point_test",
     "predictive_check",
+    "read",
     "regress",
     "sample_curve",
     "simulate",

@@ -2,10 +2,22 @@
 
 import inspect
 import warnings
+from typing import Any, NamedTuple
+
+
+class RowFault(NamedTuple):
+    """The parts of an error about rows, for a caller that knows the rows by other names."""
+
+    rows: Any  # their positions
+    cause: str  # to follow "the row"
+    columns: tuple[str, ...]
+    remedy: str
 
 
 class DataError(ValueError):
     """The data cannot be read as survival data. The message names the row and the remedy."""
+
+    _fault: RowFault | None = None
 
 
 class ModelError(ValueError):

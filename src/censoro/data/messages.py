@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from censoro.errors import DataError
+from censoro.errors import DataError, RowFault
 
 _ROWS_SHOWN = 3
 _LONGEST_CELL = 60
@@ -29,7 +29,9 @@ def refuse_rows(
     if rows.size > _ROWS_SHOWN:
         examples.append(f"and {rows.size - _ROWS_SHOWN:,} more")
     cause = singular if rows.size == 1 else plural
-    raise DataError(f"{counted(rows.size, 'row')} {cause} ({'; '.join(examples)}). {remedy}")
+    error = DataError(f"{counted(rows.size, 'row')} {cause} ({'; '.join(examples)}). {remedy}")
+    error._fault = RowFault(rows, singular, tuple(shown), remedy)
+    raise error
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,0 +1,84 @@
+"""Columns of numbers, dates or durations as times from the origin."""
+
+from collections import Counter
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from censoro.reading import dates
+from censoro.reading.cells import Cell, open_end
+from censoro.reading.numbers import is_number, read_numbers
+from censoro.reading.options import SECONDS, Options
+from censoro.reading.table import Column
+
+# The distinct cells that decide what a column holds. All are checked when it is read.
+_SAMPLE = 200
+_GIVE_UNIT = f"Give the unit of time, as in unit='days'. The choices are {', '.join(SECONDS)}."
+
+
+class Times(NamedTuple):
+    """Values (row,) by role, perhaps with an "origin", and how many of them make a unit."""
+
+    values: dict[str, np.ndarray]
+    scale: float
+
+    def elapsed(self) -> dict[str, np.ndarray]:
+        """The times from the origin, in the unit."""
+        origin = self.values.get("origin", 0.0)
+        return {k: (v - origin) / self.scale for k, v in self.values.items() if k != "origin"}
+
+
+def kind_of(column: Column, date_format: str | None = None) -> str | None:
+    """What most of a column's cells are: "date", "duration" or "number"; None if it has none."""
+    kinds = Counter(filter(None, (_kind(cell, date_format) for cell in column.values[:_SAMPLE])))
+    return kinds.most_common(1)[0][0] if kinds else None
+
+
+def _kind(cell: Cell, date_format: str | None) -> str | None:
+    if isinstance(cell, timedelta):
+        return "duration"
+    return "date" if dates.parse(cell, date_format) else "number" if is_number(cell) else None
+
+
+def read_times(columns: dict[str, Column], start: datetime | None, options: Options) -> Times:
+    """Read the columns, one of which may be the "origin". `start` is one origin for all rows."""
+    counted = start is not None or "origin" in columns
+    date_format = options.date_format if counted else None
+    by_kind = {kind_of(column, date_format): column for column in reversed(columns.values())}
+    listed, first = list(columns.values()), next(iter(columns.values()))
+    if "date" in by_kind or start or date_format:
+        column = by_kind.get("date", first)
+        if not counted:
+            remedy = "Name the column that times count from with origin=, and give a unit=."
+            _refuse_first(column, "is a date, but there is no origin", remedy)
+        values = dict(zip(columns, dates.read_dates(listed, options), strict=True))
+        if start:
+            values["origin"] = np.full(len(first.codes), dates.seconds(start))
+    elif "duration" in by_kind:
+        column = by_kind["duration"]
+        values = {role: _durations(one) for role, one in columns.items()}
+    else:
+        values = dict(zip(columns, read_numbers(listed, options), strict=True))
+        # Day numbers give days whichever date they count from.
+        if options.unit and not (counted and options.unit == "days"):
+            remedy = "Leave out unit= to keep the file's own."
+            remedy += " For a spreadsheet's day numbers, give date_format='serial'." * counted
+            _refuse_first(first, "is not a date, so it cannot be put in another unit", remedy)
+        return Times(values, 1.0)
+    if options.unit is None:
+        _refuse_first(column, "needs a unit to become a number", _GIVE_UNIT)
+    first.table.notes.append(f"Times are in {options.unit}")
+    return Times(values, SECONDS[str(options.unit)])
+
+
+def _refuse_first(column: Column, cause: str, remedy: str) -> None:
+    row = column.first_row([open_end(cell) is None for cell in column.values])
+    column.refuse_rows(np.arange(len(column.codes)) == row, cause, remedy)
+
+
+def _durations(column: Column) -> np.ndarray:
+    values = [c.total_seconds() if isinstance(c, timedelta) else open_end(c) for c in column.values]
+    remedy = "Give all the times the same format."
+    column.refuse([v is None for v in values], "is not a duration, as other times are", remedy)
+    return np.array(values, np.float64)[column.codes]

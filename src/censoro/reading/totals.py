@@ -1,0 +1,55 @@
+"""Refuse a row of totals, whose numbers would pass for one more subject."""
+
+import re
+
+import numpy as np
+
+from censoro.reading.cells import clean, quoted
+from censoro.reading.covariates import is_categorical
+from censoro.reading.header import blank_rows
+from censoro.reading.options import Options
+from censoro.reading.table import Table
+
+_SUMS = r"(?:.* |sub-?)?total[se]?|sum|summe|gesamt|suma|somme|totaal|итого|合計|合计|总计|합계"
+_TOTAL = re.compile(rf"\s*(?:{_SUMS})\s*(?:[:(].*)?", re.IGNORECASE)
+_SUMMARY = re.compile(
+    rf"\s*(?:{_SUMS}|mean|average|median|mittelwert)\s*(?:[:(].*)?", re.IGNORECASE
+)
+_LAST_ROWS = 3
+
+
+def check_labels(table: Table, options: Options) -> None:
+    """Refuse a lone word such as "Total", in the first column or in the last rows."""
+    first = next(i for i, name in enumerate(table.names) if name)
+    for position, name in enumerate(table.names):
+        cells, leading = table.cells[:, position], position <= first
+        start = 0 if leading else max(len(cells) - _LAST_ROWS, 0)
+        for row, cell in enumerate(cells[start:].tolist(), start):
+            # Most cells are numbers, which this passes over quickly.
+            if not isinstance(cell, str) or cell[-1:].isdigit():
+                continue
+            if (_SUMMARY if leading else _TOTAL).fullmatch(cell):
+                if is_categorical(name, options) or (cells == cell).sum() > 1:
+                    break
+                label = f" If it is a label, give categorical={name!r}." if name else ""
+                fault = f"{quoted(cell)} in column {quoted(name)} marks a summary, not a subject"
+                table.refuse([row], fault, table.skipping(row) + label)
+
+
+def check_sums(table: Table, times: list[np.ndarray]) -> None:
+    """Refuse a last row whose times are the sums of those above, where chance is no explanation."""
+    summed = [column for column in times if np.isfinite(column[-1])]
+    above = [column[:-1][np.isfinite(column[:-1])] for column in summed]
+    if not summed or not all(
+        np.isclose(column[-1], rest.sum(), rtol=1e-9, atol=0)
+        for column, rest in zip(summed, above, strict=True)
+    ):
+        return
+    gaps = any(
+        clean(column[-1]) == "" and not blank_rows(column[:-1, None]).any()
+        for column in table.cells.T
+    )
+    if min(map(np.count_nonzero, above)) >= (3 if gaps or len(summed) > 1 else 8):
+        row = len(table.lines) - 1
+        fault = f"the time {summed[0][-1]:g} is the sum of all those above it"
+        table.refuse([row], fault, f"{table.skipping(row)} If it is, move it up.")
