@@ -17,7 +17,7 @@ gc.set_threshold(100_000)
 # These folders compile much and run little, so their code is not worth optimising.
 BRIEF = {"data", "lifetimes", "posterior", "storage"}
 # These files run the same samplers, so one worker takes them all and compiles each once.
-SHARING = {"test_docs", "test_fitting", "test_models", "test_regression"}
+SHARING = {"test_cli", "test_docs", "test_fitting", "test_models", "test_regression"}
 
 
 def pytest_configure(config):

@@ -3,6 +3,8 @@
 import os
 import secrets
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -28,12 +30,19 @@ def save(result: Posterior | Groups, path: str | os.PathLike[str]) -> None:
     header = {"censoro_format": FORMAT, "censoro_version": version("censoro"), "kind": kind}
     groups["/"] = xr.Dataset(attrs=header | {"posteriors": len(members)})
 
+    with replacing(path) as draft:
+        xr.DataTree.from_dict(groups).to_netcdf(draft, engine="h5netcdf")
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A path to write to. Its file takes the place of `path` if all goes well, or is removed."""
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save {path}: there is no folder {target.parent}.")
     draft = target.with_name(f".censoro-{secrets.token_hex(8)}.part")
     try:
-        xr.DataTree.from_dict(groups).to_netcdf(draft, engine="h5netcdf")
+        yield draft
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
         if target.is_file():

@@ -1,0 +1,106 @@
+"""`censoro fit` and `censoro check`, and their exit codes."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import Any
+
+from censoro import arguments as checks
+from censoro.cli import inputs, outputs
+from censoro.cli.console import collecting, complain, say
+from censoro.cli.parser import build_parser
+from censoro.cli.priors import read_prior
+from censoro.cli.summary import Summary, aligned, headed
+from censoro.data import SurvivalData, coverage
+from censoro.data.messages import exactly
+from censoro.fitting import fit
+from censoro.posterior import Groups
+
+DONE, NOT_WRITTEN, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments, or the process's, and return its exit code."""
+    warnings: list[str] = []
+    try:
+        try:
+            arguments = build_parser().parse_args(argv)
+            return (_fit if arguments.command == "fit" else _check)(arguments, warnings)
+        finally:
+            for warning in warnings:
+                complain("warning", warning)
+    except SystemExit:  # after --help or --version
+        say("", sys.stdout, end="")  # flush here, where a closed pipe is harmless
+        return DONE
+    except ValueError as error:
+        complain("error", str(error))
+        return BAD_INPUT
+    except MemoryError:
+        complain("error", "There is not enough memory. Try --grid 100, or fewer draws.")
+        return NOT_WRITTEN
+    except KeyboardInterrupt:
+        return INTERRUPTED
+
+
+def _check(arguments: Namespace, warnings: list[str]) -> int:
+    count = checks.checked_count(arguments.rows, "--rows", 0)
+    with collecting(warnings):
+        reading, groups = inputs.read_input(arguments)
+    facts = list(inputs.account(reading).items())
+    frame = reading.data.to_frame().head(count)
+    columns = {reading.table.word: list(map(str, reading.table.lines[reading.rows[:count]]))}
+    for name in ("left", "right", "entry", "weights"):
+        if name in ("left", "right", *reading.columns):
+            columns[name] = [f"{value:.10g}" for value in frame[name]]
+    columns["kind"] = list(frame["kind"])
+    if groups is not None:
+        columns["group"] = list(groups[:count])
+        parts = inputs.split(reading.data, groups)
+        facts += [("Group", f"{label}: {inputs.describe(part)}") for label, part in parts.items()]
+    rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
+    more = f"\nand {len(reading.data) - count:,} more" * (len(reading.data) > count)
+    say(headed(facts) + f"\n\n{aligned(rows)}{more}" * (count > 0), sys.stdout)
+    return DONE
+
+
+def _fit(arguments: Namespace, warnings: list[str]) -> int:
+    level, seed = checks.checked_level(arguments.level), checks.checked_seed(arguments.seed)
+    times, given = arguments.times, checks.checked_given(arguments.given) or None
+    if times is not None:
+        checks.checked_times(times)
+    paths = outputs.checked_outputs(arguments)
+    with collecting(warnings):
+        prior = read_prior(arguments.base, arguments.mass, arguments.grid)
+        reading, groups = inputs.read_input(arguments)
+        _check_given(given, inputs.split(reading.data, groups))
+        result: Any = fit(
+            reading.data,
+            prior,
+            by=groups,
+            seed=seed,
+            num_warmup=arguments.num_warmup,
+            num_samples=arguments.num_samples,
+            num_chains=arguments.num_chains,
+            sweeps=arguments.sweeps,
+            progress_bar=bool(sys.stderr and sys.stderr.isatty() and not arguments.no_progress),
+        )
+    with collecting([] if isinstance(result, Groups) else warnings):
+        table = result.survival(times, level, given).reset_index()
+    for label, posterior in result.items() if isinstance(result, Groups) else ():
+        with collecting(warnings, f"Group {label!r}: "):  # to tell whose each warning is
+            posterior.survival(table["time"].unique(), level, given)
+    label = arguments.time_label or f"Time ({arguments.unit})" * bool(arguments.unit) or "Time"
+    summary = Summary(result, table, inputs.account(reading), seed, level, given, label, warnings)
+    if not outputs.deliver(summary, paths):
+        return NOT_WRITTEN
+    return DONE if result.converged else NOT_CONVERGED
+
+
+def _check_given(given: float | None, parts: dict[str, SurvivalData]) -> None:
+    for label, data in parts.items():
+        if given and given >= (last := coverage.last_time(data)):
+            whose = f"the data of group {label!r}" if label else "the data"
+            raise ValueError(
+                f"--given is {exactly(given)}, but {whose} end at {exactly(last)}. Give an "
+                "earlier time."
+            )

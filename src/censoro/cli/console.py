@@ -1,0 +1,79 @@
+"""Text to and from a console that may not speak UTF-8, or may have been closed."""
+
+import os
+import re
+import shlex
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import fields
+from typing import TextIO
+
+from censoro.reading.options import Options
+
+_KEYWORDS = "|".join([*(field.name for field in fields(Options)), "sweeps"])
+_SETTING = re.compile(rf"""(?<![\w'"-])({_KEYWORDS})=('[^']*'|"[^"]*"|True|False|\d+|)""")
+_PHRASES = {
+    "day_first=True": "--day-first",
+    "day_first=False": "--month-first",
+    "entry=False": "--no-entry",
+    "weights=False": "--no-weights",
+    "cs.DirichletPrior(grid=100)": "--grid 100",
+    "num_samples": "--num-samples",
+    "num_chains": "--num-chains",
+    "num_warmup": "--num-warmup",
+}
+
+
+def say(text: str, stream: TextIO | None, end: str = "\n") -> None:
+    """Print, escaping what the stream cannot encode. If nobody reads it any more, carry on."""
+    if stream is None:
+        return
+    encoding = stream.encoding or "utf-8"
+    text = text.encode(encoding, "backslashreplace").decode(encoding)
+    try:
+        print(text, end=end, file=stream, flush=True)
+    except BrokenPipeError:
+        # Otherwise Python reports the same error when it flushes at exit.
+        with suppress(OSError), open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def complain(kind: str, message: str) -> None:
+    """Print an error or a warning."""
+    say(f"censoro: {kind}: {with_flags(message)}", sys.stderr)
+
+
+def with_flags(message: str) -> str:
+    """The library's message, with its keywords spelled as the command's options."""
+    for phrase, flag in _PHRASES.items():
+        message = message.replace(phrase, flag)
+
+    def flag_of(match: re.Match[str]) -> str:
+        name, value = match[1].replace("_", "-"), match[2]
+        value = shlex.quote(value[1:-1]) if value[:1] in ("'", '"') else value
+        return f"--{name} {value}".strip()
+
+    return _SETTING.sub(flag_of, message)
+
+
+def typed(argument: str) -> str:
+    """An argument as it was typed. Under an ASCII locale Python leaves UTF-8 undecoded."""
+    return argument.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+
+
+@contextmanager
+def collecting(messages: list[str], prefix: str = "") -> Iterator[None]:
+    """Add the text of each new warning to `messages`, in place of showing it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for category in (DeprecationWarning, FutureWarning, ResourceWarning):
+            warnings.simplefilter("ignore", category)  # these are for programmers
+        try:
+            yield
+        finally:
+            for warning in caught:
+                message = prefix + with_flags(str(warning.message))
+                if message not in messages:
+                    messages.append(message)

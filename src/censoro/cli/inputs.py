@@ -1,0 +1,88 @@
+"""Read the file that the options describe, and say how it was read."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from censoro.cli.console import typed
+from censoro.data import SurvivalData
+from censoro.errors import DataError
+from censoro.reading.assembly import Reading, read_file
+from censoro.reading.cells import clean, quoted, text_of
+from censoro.reading.options import Options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_GROUPS = 100
+
+
+def read_input(arguments: Namespace) -> tuple[Reading, pd.Categorical | None]:
+    """What the file holds, and each row's group."""
+    named: dict[str, Any] = {
+        field.name: getattr(arguments, field.name, None) for field in fields(Options)
+    }
+    options = Options(**named | {"covariates": arguments.by})
+    try:
+        reading = read_file(sys.stdin.buffer if arguments.file == "-" else arguments.file, options)
+    except OSError as error:
+        raise DataError(f"Cannot read {arguments.file}: {error.strerror or error}.") from None
+    return reading, _groups(reading) if arguments.by else None
+
+
+def _groups(reading: Reading) -> pd.Categorical:
+    import pandas as pd
+
+    table = reading.table
+    for values, column, rows in reading.covariates.values():
+        column.refuse_rows(
+            np.isin(np.arange(len(table.lines)), rows[values.isna().to_numpy()]),
+            "gives no group",
+            f"Give it a label, or give categorical={column.name!r} if it is one.",
+            skip=True,
+        )
+    frame = reading.frame()
+    codes = frame.groupby(list(frame), observed=True).ngroup().to_numpy()
+    first = np.unique(codes, return_index=True)[1]
+    if len(first) > MOST_GROUPS:
+        raise DataError(
+            f"--by makes {len(first):,} groups, and the limit is {MOST_GROUPS}. Choose a column "
+            "with a few labels."
+        )
+    rows = frame.iloc[first].itertuples(index=False, name=None)
+    labels = [" / ".join(text_of(clean(cell)) for cell in row) for row in rows]
+    return pd.Categorical.from_codes(codes, labels)
+
+
+def split(data: SurvivalData, groups: pd.Categorical | None) -> dict[str, SurvivalData]:
+    """The data of each group; or all of them, under an empty label."""
+    if groups is None:
+        return {"": data}
+    return {label: data._rows(groups.codes == i) for i, label in enumerate(groups.categories)}
+
+
+def describe(data: SurvivalData) -> str:
+    """The numbers of rows of each kind."""
+    return repr(data).removeprefix("SurvivalData(").removesuffix(")")
+
+
+def account(reading: Reading) -> dict[str, str]:
+    """How the file was read, by heading."""
+    table = reading.table
+    used = [*reading.columns.items(), *(("by", f.column) for f in reading.covariates.values())]
+    taken = {column.position for _, column in used}
+    others = [quoted(name) for at, name in enumerate(table.names) if name and at not in taken]
+    notes = table.notes + ["Numbers have decimal commas"] * (table.decimal == ",")
+    lines = {
+        "File": typed(table.source),
+        "Read as": ". ".join(notes) + ".",
+        "Columns": ", ".join(f"{role} is {quoted(column.name)}" for role, column in used),
+        "Not used": ", ".join(others[:20]) + " and more" * (len(others) > 20),
+        "Data": describe(reading.data),
+    }
+    return {heading: text for heading, text in lines.items() if text}
