@@ -47,7 +47,14 @@ def fitted(monkeypatch):
     return calls
 
 
-def test_fit_gives_the_librarys_answer_in_every_form(capsys):
+@pytest.mark.thorough
+def test_fit_gives_the_librarys_answer(capsys):
+    assert main([*FIT, "--json", "-"]) == 0
+    expected = groups().survival().reset_index()
+    assert json.loads(capsys.readouterr().out)["survival"] == expected.to_dict("records")
+
+
+def test_every_output_holds_the_answer(fitted, capsys):
     files = "--csv s.csv --json s.json --plot s.png --html s.html --netcdf s.nc"
     assert main([*FIT, *f"--times 12,24 36 --given 5 --level 0.9 {files}".split()]) == 0
     expected = groups().survival([12, 24, 36], 0.9, 5).reset_index()
@@ -55,6 +62,7 @@ def test_fit_gives_the_librarys_answer_in_every_form(capsys):
     assert "S(t | T > 5): posterior means and 90% intervals" in out
     assert f"{expected['estimate'][0]:.3f}" in out
     assert "r_hat" in out
+    assert (list(fitted[0]["by"]), fitted[0]["seed"]) == (study()["treatment"].tolist(), 0)
     assert err == "censoro: warning: The plot's font lacks some letters. Write it as .svg.\n"
 
     document = json.loads(Path("s.json").read_text(), parse_constant=pytest.fail)
@@ -76,12 +84,12 @@ def test_fit_gives_the_librarys_answer_in_every_form(capsys):
 
 def test_chains_that_have_not_converged(capsys):
     short = "--num-warmup 0 --num-samples 3 --num-chains 1 --times 12 900 --json -"
-    assert main(["fit", "study.csv", *short.split()]) == 3
+    assert main([*FIT, *short.split()]) == 3
     out, err = capsys.readouterr()
     document = json.loads(out, parse_constant=pytest.fail)
     assert document["converged"] is False
     assert document["fits"][0]["diagnostics"][0]["r_hat"] is None
-    assert "censoro: warning: The chains have not converged" in err
+    assert "Group '_放射線': The chains have not converged" in err
     assert "--num-samples" in err
     assert ".py" not in err
 
@@ -128,8 +136,8 @@ def test_remedies_are_spelled_as_options(capsys):
     assert "Give --day-first if the day comes first, or --month-first" in capsys.readouterr().err
     assert main(["check", "d.csv", "--unit", "days", "--day-first"]) == 0
     assert re.search(r"\n +2 +31 +31 +exact\n", capsys.readouterr().out)
-    assert main(["check", "absent.csv"]) == 2
-    assert "Cannot read absent.csv" in capsys.readouterr().err
+    assert main(["check", "~$absent.xlsx"]) == 2
+    assert "Cannot read ~$absent.xlsx" in capsys.readouterr().err
 
 
 def test_priors():

@@ -35,6 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ValueError as error:
         complain("error", str(error))
         return BAD_INPUT
+    except OSError as error:  # such as a full disk behind standard output
+        complain("error", str(error))
+        return NOT_WRITTEN
     except MemoryError:
         complain("error", "There is not enough memory. Try --grid 100, or fewer draws.")
         return NOT_WRITTEN

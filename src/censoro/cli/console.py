@@ -1,5 +1,6 @@
 """Text to and from a console that may not speak UTF-8, or may have been closed."""
 
+import errno
 import os
 import re
 import shlex
@@ -34,10 +35,12 @@ def say(text: str, stream: TextIO | None, end: str = "\n") -> None:
     text = text.encode(encoding, "backslashreplace").decode(encoding)
     try:
         print(text, end=end, file=stream, flush=True)
-    except BrokenPipeError:
+    except OSError as error:
         # Otherwise Python reports the same error when it flushes at exit.
         with suppress(OSError), open(os.devnull, "w") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # the second is a pipe on Windows
+            raise
 
 
 def complain(kind: str, message: str) -> None:

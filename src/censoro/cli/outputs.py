@@ -21,10 +21,10 @@ _STANDARD = "-"
 def checked_outputs(arguments: Namespace) -> dict[str, str]:
     """The path of each kind of output that was asked for, if all can be written."""
     paths = {kind: path for kind in _KINDS if (path := getattr(arguments, kind)) is not None}
-    source = Path(arguments.file).expanduser()
+    source = Path(os.path.expanduser(arguments.file))
     taken: dict[object, str] = {}
     for kind, path in paths.items():
-        target = Path(path).expanduser()
+        target = Path(os.path.expanduser(path))
         key = path if path == _STANDARD else os.path.normcase(target.resolve())
         if key in taken:
             fault = f"--{taken[key]} writes there too"

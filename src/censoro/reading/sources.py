@@ -57,7 +57,7 @@ def load(path: Source, options: Options) -> tuple[Table, dict[str, int]]:
 
 def _content(path: Source) -> tuple[bytes, str]:
     if isinstance(path, str | os.PathLike):
-        source, file = os.fspath(path), Path(path).expanduser()
+        source, file = os.fspath(path), Path(os.path.expanduser(path))
         limits.check_size(source, bytes=file.stat().st_size)
         with file.open("rb") as stream:
             return _bounded(stream, source), source

@@ -37,7 +37,7 @@ def save(result: Posterior | Groups, path: str | os.PathLike[str]) -> None:
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A path to write to. Its file takes the place of `path` if all goes well, or is removed."""
-    target = Path(path).expanduser().resolve()
+    target = Path(os.path.expanduser(path)).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save {path}: there is no folder {target.parent}.")
     draft = target.with_name(f".censoro-{secrets.token_hex(8)}.part")
