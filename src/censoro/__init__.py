@@ -48,6 +48,7 @@ from censoro.lifetimes import (
     Weibull,
     log_likelihood,
 )
+from censoro.loading import load
 from censoro.posterior import (
     Comparison,
     Groups,
@@ -57,10 +58,10 @@ from censoro.posterior import (
     to_arviz,
 )
 from censoro.priors import DirichletPrior
+from censoro.reading import read
 from censoro.regression import Regression, regress
 from censoro.sampling.kernel import SurvivalGibbs
 from censoro.sampling.sites import observe, sample_curve
-from censoro.storage import load
 
 __version__ = _version("censoro")
 
@@ -118,6 +119,7 @@ __all__ = [
     "observe",
     "point_test",
     "predictive_check",
+    "read",
     "regress",
     "sample_curve",
     "simulate",

@@ -17,6 +17,7 @@ from censoro.posterior import bands
 from censoro.posterior.extraction import Choice, extract, source_of
 from censoro.posterior.posterior import Posterior, warn_of_faults
 from censoro.posterior.sampled import Sampled
+from censoro.posterior.saving import save
 from censoro.tables import (
     pooled,
     summarise,
@@ -79,8 +80,6 @@ class Groups(Grouped[Posterior]):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all the groups to one netCDF file, which `censoro.load` reads."""
-        from censoro.storage import save
-
         save(self, path)
 
 

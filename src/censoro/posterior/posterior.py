@@ -34,6 +34,7 @@ from censoro.posterior.extraction import Choice, Extract, Source, extract, sourc
 from censoro.posterior.prior_curve import prior_curve
 from censoro.posterior.rows import RowDraws
 from censoro.posterior.sampled import Sampled
+from censoro.posterior.saving import save
 from censoro.tables import pooled, summarise, summarise_open, tabulate
 
 if TYPE_CHECKING:
@@ -227,8 +228,6 @@ class Posterior(convergence.Diagnosed):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the draws, data, prior and seed to a netCDF file, which `censoro.load` reads."""
-        from censoro.storage import save
-
         save(self, path)
 
     def to_arviz(

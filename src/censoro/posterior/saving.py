@@ -1,38 +1,66 @@
-"""One posterior as one netCDF group, and back."""
+"""Save posteriors to netCDF files. `docs/saving.md` describes the format."""
 
 from __future__ import annotations
 
-import dataclasses
 import hashlib
 import json
+import os
+from collections.abc import Mapping
+from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 
-from censoro.data import SurvivalData
 from censoro.errors import ModelError
-from censoro.exact import ExactPosterior
-from censoro.lifetimes.wrappers import WRAPPERS, emptied
-from censoro.posterior import Posterior, convergence
-from censoro.posterior.curves import Curves, GridDraws, StepDraws, grid_draws
-from censoro.posterior.extraction import Source
+from censoro.files import replacing
+from censoro.posterior.curves import GridDraws
+from censoro.posterior.stored_priors import encode_prior
 from censoro.priors import DirichletPrior
-from censoro.storage.priors import decode_prior, encode_prior
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_COLUMNS = ("left", "right", "entry", "weights")
-_WRAPPERS = {wrapper.__name__: wrapper for wrapper in WRAPPERS}
+FORMAT = 2
+COLUMNS = ("left", "right", "entry", "weights")
 
 
-def to_dataset(posterior: Posterior, label: Any) -> xr.Dataset:
+def save(result: Any, path: str | os.PathLike[str]) -> None:
+    """Write a posterior, or their groups."""
+    import xarray as xr
+
+    if isinstance(result, Mapping):
+        kind, members = "groups", [(_plain(label), member) for label, member in result.items()]
+    else:
+        kind, members = "posterior", [(None, result)]
+    groups = {f"posterior_{i}": _to_dataset(one, label) for i, (label, one) in enumerate(members)}
+    header = {"censoro_format": FORMAT, "censoro_version": version("censoro"), "kind": kind}
+    groups["/"] = xr.Dataset(attrs=header | {"posteriors": len(members)})
+
+    with replacing(path) as draft:
+        xr.DataTree.from_dict(groups).to_netcdf(draft, engine="h5netcdf")
+
+
+def _plain(label: Any) -> Any:
+    """The label as JSON can hold it."""
+    if isinstance(label, tuple):
+        return [_plain(part) for part in label]
+    if isinstance(label, np.number | np.bool_):
+        label = label.item()
+    if not isinstance(label, str | int | float):
+        raise ValueError(
+            f"The group label {label!r} cannot be saved: only text, numbers and tuples can. "
+            "Save cs.Groups({str(label): posterior for label, posterior in groups.items()})."
+        )
+    return label
+
+
+def _to_dataset(posterior: Any, label: Any) -> xr.Dataset:
     """All that the posterior holds, with its group's label."""
     import xarray as xr
 
     curves, dims = posterior._curves, ("chain", "draw", "slot")
-    variables: dict[str, Any] = {name: ("row", getattr(posterior.data, name)) for name in _COLUMNS}
+    variables: dict[str, Any] = {name: ("row", getattr(posterior.data, name)) for name in COLUMNS}
     variables["time"] = dims[-curves.times.ndim :], curves.times
     variables["jump"] = dims, curves.jumps
     variables |= {f"parameter_{k}": (dims[:2], v) for k, v in posterior._parameters.items()}
@@ -53,7 +81,7 @@ def to_dataset(posterior: Posterior, label: Any) -> xr.Dataset:
         variables["diagnostics"] = ("quantity", "figure"), source.diagnostics.to_numpy()
         settings["source"] = [source.token, source.divergences, list(source.diagnostics.index)]
     dataset = xr.Dataset(variables, attrs={"settings": json.dumps(settings)})
-    return dataset.assign_attrs(sha256=_digest(dataset))
+    return dataset.assign_attrs(sha256=checksum(dataset))
 
 
 def _first_prior(curves: GridDraws) -> DirichletPrior:
@@ -67,39 +95,8 @@ def _first_prior(curves: GridDraws) -> DirichletPrior:
     return DirichletPrior(jax.tree.map(lambda leaf: leaf[0, 0], curves.base), None, curves.times)
 
 
-def from_dataset(dataset: xr.Dataset) -> tuple[Any, Posterior]:
-    """The label and the posterior. Format 1 has no wrappers and no source."""
-    if _digest(dataset) != dataset.attrs["sha256"]:
-        raise ValueError("its contents do not match their checksum")
-    settings = json.loads(dataset.attrs["settings"])
-    left, right, entry, weights = (dataset[name].values for name in _COLUMNS)
-    data = SurvivalData(left, right, entry=entry, weights=weights, closed=settings["closed"])
-    prior = settings["prior"] and decode_prior(settings["prior"])
-    parameters = {name: dataset[f"parameter_{name}"].values for name in settings["parameters"]}
-
-    times, jumps = dataset["time"].values, dataset["jump"].values
-    curves: Curves = StepDraws(times, jumps)
-    if times.ndim == 1:
-        curves = grid_draws(
-            times, jumps, parameters, prior or decode_prior(settings["first_prior"])
-        )
-    wrappers = enumerate(settings.get("wrappers", []))
-    layers = (emptied(_WRAPPERS[name], dataset[f"effect_{i}"].values) for i, name in wrappers)
-    curves = dataclasses.replace(curves, layers=tuple(layers))
-
-    fields = data, prior, settings["seed"], curves, parameters
-    if (marginal := settings["log_marginal_likelihood"]) is not None:
-        return settings["label"], ExactPosterior(*fields, marginal)
-    source = None
-    if "source" in settings:
-        token, divergences, names = settings["source"]
-        source = Source(
-            token, divergences, convergence.tabulate(names, dataset["diagnostics"].values)
-        )
-    return settings["label"], Posterior(*fields, _source=source)
-
-
-def _digest(dataset: xr.Dataset) -> str:
+def checksum(dataset: xr.Dataset) -> str:
+    """A checksum of the settings and the arrays."""
     digest = hashlib.sha256(dataset.attrs["settings"].encode())
     for name in sorted(map(str, dataset.data_vars)):
         digest.update(f"{name}{dataset[name].shape}".encode())
