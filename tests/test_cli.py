@@ -56,7 +56,7 @@ def test_fit_gives_the_librarys_answer(capsys):
 
 def test_every_output_holds_the_answer(fitted, capsys):
     files = "--csv s.csv --json s.json --plot s.png --html s.html --netcdf s.nc"
-    assert main([*FIT, *f"--times 12,24 36 --given 5 --level 0.9 {files}".split()]) == 0
+    assert main([*FIT, *f"--times 12 24 36 --given 5 --level 0.9 {files}".split()]) == 0
     expected = groups().survival([12, 24, 36], 0.9, 5).reset_index()
     out, err = capsys.readouterr()
     assert "S(t | T > 5): posterior means and 90% intervals" in out

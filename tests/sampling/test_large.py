@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import censoro as cs
 from censoro.fitting import curves
-from censoro.sampling.large import sampler, terms
+from censoro.sampling.large import mode, sampler, terms
 
 EDGES = np.array([0, 1.5, 3, 4, 8.5, np.inf])
 
@@ -30,6 +30,15 @@ def test_its_likelihood_is_that_of_a_piecewise_density(closed, x64):
     kinds = terms.split_rows(EDGES, data)
     found = jax.jit(terms.log_likelihood)(cs.Exponential(0.3), jumps, EDGES, kinds)
     assert found == pytest.approx(data.weights @ rows, abs=1e-9)
+
+
+def test_thinning_keeps_the_weight_of_tied_entries():
+    rng = np.random.default_rng(0)
+    entry = rng.integers(0, 4, 40_000)
+    data = cs.SurvivalData(entry + rng.random(40_000), [np.inf] * 40_000, entry=entry)
+    thinned = mode._thinned(terms.split_rows(EDGES, data)["open"])
+    assert len(thinned.weights) < 9000
+    assert thinned.weights[thinned.weights < 0].sum() == -(entry > 0).sum()
 
 
 @pytest.mark.thorough

@@ -1,6 +1,7 @@
 """The command's options."""
 
 import argparse
+import re
 from importlib.metadata import version
 from typing import Any, NoReturn
 
@@ -36,6 +37,12 @@ class _Numbers(argparse.Action):
     """Numbers with spaces or commas between them."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        for word in values:
+            if re.fullmatch(r"\d+,\d+", word) or re.search(r",0\d", word):
+                parser.error(
+                    f"{option} {word} could be one number or several. Put spaces between numbers, "
+                    "and write each with a decimal point and no thousands mark"
+                )
         try:
             numbers = [float(word) for word in " ".join(values).replace(",", " ").split()]
         except ValueError:

@@ -60,6 +60,8 @@ def code_of(cell: Cell) -> str:
     text = narrow(text_of(cell))
     if whole := _WHOLE.fullmatch(text):
         return whole[1]
+    if re.fullmatch(r"[.,]0+", text):  # as SPSS writes 0
+        return "0"
     return exactly(float(text)) if _EXPONENT.fullmatch(text) else text.removesuffix(".") or text
 
 

@@ -37,6 +37,8 @@ def read_covariate(column: Column, options: Options) -> pd.Series:
     cells, kind = column.values, kind_of(column, options.date_format)
     given = [cell for cell in cells if not is_missing(cell)]
     identifiers = any(_IDENTIFIER.fullmatch(str(c)) for c in given if isinstance(c, str | int))
+    if identifiers and all(re.fullmatch(r"\d\d?", str(cell)) for cell in given):
+        identifiers = False  # such as ages padded to two digits
     if is_categorical(column.name, options) or identifiers:
         return read_labels(column, options)
     if given and {str(cell).lower() for cell in given} <= {"true", "false"}:

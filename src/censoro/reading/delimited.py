@@ -100,7 +100,7 @@ def check_widths(table: Table, header_width: int) -> None:
     """Refuse a line with more or fewer cells than the header: they may have shifted."""
     if (widths := table.widths) is None:
         return
-    if (widths == header_width + 1).all() and _counts_rows(table.cells[:, 0]):
+    if (widths == header_width + 1).all() and _counts_rows(table.cells[:, 0], table.separator):
         table.names = ["", *table.names[:-1]]  # R's write.table leaves its row names unnamed
         return
     named = max(i for i, name in enumerate(table.names) if name) + 1
@@ -118,5 +118,10 @@ def check_widths(table: Table, header_width: int) -> None:
             table.refuse(rows, fault, f"{remedy} {table.skipping(rows[0])}")
 
 
-def _counts_rows(cells: np.ndarray) -> bool:
-    return len(cells) > 1 and all(cell == str(i) for i, cell in enumerate(cells, 1))
+def _counts_rows(cells: np.ndarray, separator: str | None) -> bool:
+    """Whether these are R's row numbers, of a whole table or of a subset."""
+    if len(cells) < 2 or not all(isinstance(cell, str) and cell.isdecimal() for cell in cells):
+        return False
+    steps = np.diff([0, *map(int, cells)])
+    # Between commas, rising numbers could as well be the whole parts of decimal commas.
+    return bool((steps == 1 if separator == "," else steps > 0).all())

@@ -95,7 +95,7 @@ def _shown(columns: Sequence[Column], both: Sequence[np.ndarray]) -> tuple[str |
     if not examples:
         return table.decimal, "other columns have"
     mark = max(counts, key=counts.__getitem__)
-    if mark == "," and table.separator == "," and doubtful:
+    if mark == "," and table.separator in (",", None) and doubtful:
         return None, ""  # one stray comma must not turn each 1.234 into 1234
     return mark, examples[mark]
 

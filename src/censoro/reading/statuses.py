@@ -11,7 +11,7 @@ from censoro.reading.table import Column
 
 _YES, _NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
 # Under these names 1 means an event to some, and censoring to others.
-_CENSORING = re.compile(r"(?<![a-z])(?:cens|cnsr)", re.IGNORECASE)
+_CENSORING = re.compile(r"censor|censur|zensi|(?<![a-z])(?:cens|cnsr|alive)", re.IGNORECASE)
 _CODES_SHOWN = 8
 
 
@@ -27,7 +27,12 @@ def read_status(column: Column, options: Options) -> np.ndarray:
             f"{min(events & censored)!r} is in both event_values= and censored_values=."
         )
     listed = events | censored
-    present = {c: v for c, v in zip(codes, column.values, strict=True) if not is_missing(v)}
+    # Beside "+", a "-" is a result and not a blank.
+    present = {
+        code: value
+        for code, value in zip(codes, column.values, strict=True)
+        if not is_missing(value) or (code == "-" and "+" in codes)
+    }
     rest = [code for code in present if code not in listed]
     found = ", ".join(map(quoted, list(present.values())[:_CODES_SHOWN]))
     found = f"The column holds {found}{' and more' * (len(present) > _CODES_SHOWN)}."
@@ -41,7 +46,7 @@ def read_status(column: Column, options: Options) -> np.ndarray:
         if len(rest) == 1 and listed & set(codes):
             events, censored = events or set(rest), censored or set(rest)
         cause = "is in neither event_values= nor censored_values="
-        remedy = f"{found} List each under one of the two, or correct the cell."
+        remedy = f"{found} List each under one of the two, or under missing= if it is neither."
     values = np.array([1 if c in events else 0 if c in censored else np.nan for c in codes])
     unknown = np.isnan(values) & np.array([code in present for code in codes])
     if listed and unknown.any():  # the rarest is the likeliest slip

@@ -14,6 +14,8 @@ from censoro.reading.table import Column
 
 # The distinct cells that decide what a column holds. All are checked when it is read.
 _SAMPLE = 200
+# Past this, a number is a date in digits, or a count of seconds.
+_MOST_DAYS = 100_000
 _GIVE_UNIT = f"Give the unit of time, as in unit='days'. The choices are {', '.join(SECONDS)}."
 
 
@@ -65,6 +67,10 @@ def read_times(columns: dict[str, Column], start: datetime | None, options: Opti
             remedy = "Leave out unit= to keep the file's own."
             remedy += " For a spreadsheet's day numbers, give date_format='serial'." * counted
             _refuse_first(first, "is not a date, so it cannot be put in another unit", remedy)
+        if "origin" in columns and options.unit:
+            remedy = "Give its date_format, such as '%y%m%d'; or leave out unit= to subtract as is."
+            huge = np.abs(values["origin"]) >= _MOST_DAYS
+            columns["origin"].refuse_rows(huge, "is too large for a number of days", remedy)
         return Times(values, 1.0)
     if options.unit is None:
         _refuse_first(column, "needs a unit to become a number", _GIVE_UNIT)

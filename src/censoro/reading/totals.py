@@ -11,9 +11,9 @@ from censoro.reading.options import Options
 from censoro.reading.table import Table
 
 _SUMS = r"(?:.* |sub-?)?total[se]?|sum|summe|gesamt|suma|somme|totaal|итого|合計|合计|总计|합계"
-_TOTAL = re.compile(rf"\s*(?:{_SUMS})\s*(?:[:(].*)?", re.IGNORECASE)
-_SUMMARY = re.compile(
-    rf"\s*(?:{_SUMS}|mean|average|median|mittelwert)\s*(?:[:(].*)?", re.IGNORECASE
+_TOTAL, _AVERAGE, _OTHER = (
+    re.compile(rf"\s*(?:{words})\s*(?:[:(].*)?", re.IGNORECASE)
+    for words in (_SUMS, "mean|average|median|mittelwert", "min|max|sd|count")
 )
 _LAST_ROWS = 3
 
@@ -28,7 +28,13 @@ def check_labels(table: Table, options: Options) -> None:
             # Most cells are numbers, which this passes over quickly.
             if not isinstance(cell, str) or cell[-1:].isdigit():
                 continue
-            if (_SUMMARY if leading else _TOTAL).fullmatch(cell):
+            # An average may be a covariate's level, and "Max" or "SD" a subject's name.
+            heading = leading or clean(table.cells[row, first]) == ""
+            if (
+                _TOTAL.fullmatch(cell)
+                or (heading and _AVERAGE.fullmatch(cell))
+                or (heading and row >= len(cells) - _LAST_ROWS and _OTHER.fullmatch(cell))
+            ):
                 if is_categorical(name, options) or (cells == cell).sum() > 1:
                     break
                 label = f" If it is a label, give categorical={name!r}." if name else ""

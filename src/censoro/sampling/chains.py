@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from censoro.data import SurvivalData
-from censoro.errors import ModelError
+from censoro.errors import ApproximationWarning, ModelError, warn
 from censoro.priors import DirichletPrior
 from censoro.sampling.arrays import HostArray
 from censoro.sampling.grid import GridSampler
@@ -48,8 +48,15 @@ def build_sampler(prior: DirichletPrior, data: SurvivalData, capacity: float) ->
     prior = prior._for_one_curve(data)
     if prior.grid is None:
         return ProcessSampler.build(prior, data, capacity)
-    large = LargeSampler.build(prior, data) if suits(prior, data) else None
-    return large or GridSampler.build(prior, data)
+    if suits(prior, data):
+        if large := LargeSampler.build(prior, data):
+            return large
+        warn(
+            "The posterior is too far from normal for the fast sampler of large data, so a much "
+            "slower one takes its place. A grid without empty cells, or a larger mass, avoids it.",
+            ApproximationWarning,
+        )
+    return GridSampler.build(prior, data)
 
 
 @jax.jit

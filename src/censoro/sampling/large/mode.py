@@ -9,7 +9,7 @@ from jax import Array
 
 from censoro.sampling.large.density import Space
 from censoro.sampling.large.expansion import CHUNK, Expansion, coordinates, expand
-from censoro.sampling.large.terms import Kinds
+from censoro.sampling.large.terms import Kinds, Rows
 from censoro.sampling.parameters import start_parameters
 
 _ITERATIONS, _LONGEST = 100, 2.0
@@ -24,12 +24,9 @@ class Mode(NamedTuple):
 
 def find_mode(space: Space, kinds: Kinds) -> Mode | None:
     """The mode, with the curvature of a thinned sample. None if the search fails."""
-    thinned, steps = {}, [-(-len(rows.weights) // CHUNK) for rows in kinds.values()]
-    for (kind, rows), every in zip(kinds.items(), steps, strict=True):
-        sample = rows.chosen(slice(every // 2, None, every))
-        thinned[kind] = sample._replace(weights=sample.weights * every)
+    thinned = {kind: _thinned(rows) for kind, rows in kinds.items()}
     rough = _newton(space, thinned, np.asarray(_start(space)))
-    if rough is None or max(steps, default=1) == 1:
+    if rough is None or all(len(rows.weights) <= CHUNK for rows in kinds.values()):
         return rough
     from scipy.optimize import minimize
 
@@ -45,6 +42,14 @@ def find_mode(space: Space, kinds: Kinds) -> Mode | None:
     if not np.abs(found.jac).max() < 1:
         return None
     return rough._replace(place=rough.place + rough.root @ found.x)
+
+
+def _thinned(rows: Rows) -> Rows:
+    """Evenly spaced rows that stand for the rest, and those that many tied subjects make heavy."""
+    size, every = np.abs(rows.weights), -(-len(rows.weights) // CHUNK)
+    heavy = size > every * max(np.median(size), 1.0)
+    kept = heavy | (np.arange(len(size)) % every == every // 2)
+    return rows._replace(weights=rows.weights * np.where(heavy, 1, every)).chosen(kept)
 
 
 def derivatives(
