@@ -58,7 +58,7 @@ def measure(design, late, options):
     error = ((curve["estimate"] - np.exp(-curve.index)) / curve["sd"]).abs().max()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     ess = table[["ess_bulk", "ess_tail"]].min(axis=None)
-    return f"{table['r_hat'].max():.3f} | {ess:,.0f} | {error:.1f} | {seconds:,.0f} | {peak:.2f}"
+    return f"{table['r_hat'].max():.4f} | {ess:,.0f} | {error:.1f} | {seconds:,.0f} | {peak:.2f}"
 
 
 if __name__ == "__main__":

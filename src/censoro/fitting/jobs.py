@@ -91,7 +91,13 @@ class Job(ABC):
                     f"{needed / 1e9:,.0f} GB. Use a finite grid, as in cs.DirichletPrior(grid=100),"
                     " or fewer draws or data sets at a time."
                 )
-            self.states = [jax.device_get(start(key)) for key in keys.reshape(-1, 2)]
+            self.states: list[Any] = []
+            for key in keys.reshape(-1, 2):
+                state = jax.device_get(start(key))
+                if self.states:  # one copy of the indexed data serves all the chains
+                    for name, first in self.states[0].chains.items():
+                        state.chains[name] = state.chains[name]._replace(sampler=first.sampler)
+                self.states.append(state)
 
     def runs(self) -> list[Run]:
         """The next run of each chain."""
