@@ -91,7 +91,7 @@ def _needs(
 
     def one(position: Array) -> tuple[dict[str, Array], Array, Array]:
         ruler = _ruler(prior, timeline, position)
-        return constrain(position, prior), ruler.mass, ruler.rare[timeline.last_alive]
+        return constrain(position, prior), ruler.mass, ruler.reached
 
     return lax.map(one, positions) if prior._hyperpriors else one(positions[0])
 

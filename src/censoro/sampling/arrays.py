@@ -3,11 +3,18 @@
 import math
 from typing import Any, TypeAlias
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 # Built on the host in NumPy, and a JAX array inside the moves.
 HostArray: TypeAlias = Any
+
+# Arrays up to this size take too little time to repay the compilation of anything clever.
+SHORT = 300
+_BLOCK = 16
+_ROOT_HALF = np.float64(0.5**0.5).view(np.int64)
 
 
 def count_to(length: int) -> Array:
@@ -15,9 +22,68 @@ def count_to(length: int) -> Array:
     return jnp.arange(length, dtype=jnp.int32)
 
 
+def take(values: Array, index: Array) -> Array:
+    """`values[index]` without the steps that count a negative index from the end."""
+    return jnp.asarray(values).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def add_at(totals: Array, index: Array, values: Array | int) -> Array:
+    """`totals` with the values added at `index`, or dropped where that is out of range."""
+    return totals.at[index].add(values, mode="drop", wrap_negative_indices=False)
+
+
 def running_total(values: Array) -> Array:
     """Totals of the first 0, 1, ..., n values."""
     return jnp.cumsum(jnp.pad(values, (1, 0)), dtype=values.dtype)
+
+
+def finite_running_total(values: Array) -> Array:
+    """`running_total` of finite values. Blocks times a triangle of ones take a third as long."""
+    if len(values) <= SHORT:
+        return running_total(values)
+    # Steps that are fused with the padding are not vectorized.
+    floats = lax.optimization_barrier(values.astype(float))
+    blocks = jnp.pad(floats, (1, ~len(values) % _BLOCK)).reshape(-1, _BLOCK)
+    within = blocks @ np.triu(np.ones((_BLOCK, _BLOCK)))
+    totals = within + running_total(within[:-1, -1])[:, None]
+    return totals.ravel()[: len(values) + 1].astype(values.dtype)
+
+
+def running_log_total(logs: Array) -> Array:
+    """`running_total` in logs, by doubling. `lax.cumlogsumexp` takes several times as long."""
+    index = count_to(len(logs) + 1)
+
+    def double(step: Array, totals: Array) -> Array:
+        earlier = take(totals, jnp.maximum(index - (1 << step), 0))
+        gap = jnp.where(earlier > -jnp.inf, jnp.abs(totals - earlier), jnp.inf)
+        return jnp.maximum(totals, earlier) + quick_log(1 + jnp.exp(-gap))
+
+    start = jnp.pad(logs, (1, 0), constant_values=-jnp.inf)
+    return lax.fori_loop(jnp.int32(0), jnp.int32(len(logs).bit_length()), double, start)
+
+
+def quick_log(x: Array) -> Array:
+    """`jnp.log`, in steps that a CPU can vectorize. JAX 0.12 does that itself."""
+    return jnp.log(x) if x.size <= SHORT or jax.__version_info__ >= (0, 12) else _series_log(x)
+
+
+@jax.jit
+def _series_log(x: Array) -> Array:
+    """x is 2^power times m within a factor of root 2 of 1, and log m is 2 artanh(s)."""
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    power = (bits - _ROOT_HALF) >> 52
+    m = lax.bitcast_convert_type(bits - (power << 52), jnp.float64)
+    s = (m - 1) / (m + 1)
+    value = power.astype(jnp.int32) * math.log(2) + s * polynomial(s * s, 2 / np.arange(1, 21, 2))
+    return jnp.where((x > 0) & (x < jnp.inf), value, jnp.where(x < 0, jnp.nan, (x - 1) * jnp.inf))
+
+
+def polynomial(x: Array, coefficients: HostArray) -> Array:
+    """The polynomial with these coefficients of 1, x, x^2 and so on."""
+    total = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total
 
 
 def locate(edges: Array, values: Array) -> Array:
@@ -29,8 +95,7 @@ def locate(edges: Array, values: Array) -> Array:
 
     def halve(step: Array, found: Array) -> Array:
         trial = jnp.minimum(found + (1 << (steps - 1) >> step), len(edges) - 1)
-        edge = edges.at[trial].get(mode="promise_in_bounds", wrap_negative_indices=False)
-        return jnp.where(edge <= values, trial, found)
+        return jnp.where(take(edges, trial) <= values, trial, found)
 
     start = jnp.full(values.shape, -1, jnp.int32)
     return lax.fori_loop(jnp.int32(0), jnp.int32(steps), halve, start)

@@ -16,7 +16,17 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from censoro.lifetimes.curves import LETHAL, Base
-from censoro.sampling.arrays import HostArray, compact, count_to, locate, running_total
+from censoro.sampling.arrays import (
+    HostArray,
+    add_at,
+    compact,
+    count_to,
+    finite_running_total,
+    locate,
+    quick_log,
+    running_total,
+    take,
+)
 from censoro.sampling.slots import Slots
 from censoro.sampling.timeline import Timeline
 from censoro.sampling.variates import beta_log_odds, split, truncated_exponential, uniform
@@ -54,42 +64,50 @@ class Ruler(NamedTuple):
     mass: Array
     level: Array  # (end,) the base's cumulative hazard
     log_probability: Array  # (cell,) under the base
-    rare: Array  # (end,) cumulative bound on the intensity of rare jumps
+    rare: Array  # (spell,) cumulative bound on the intensity of rare jumps
+
+    @property
+    def reached(self) -> Array:
+        """`rare` at the last end that somebody is known to have reached."""
+        return self.rare[-3]
 
 
 def measure(base: Base, mass: Array, timeline: Timeline) -> Ruler:
     """Lay the base along the timeline."""
     finite = jnp.isfinite(timeline.ends)
     level = -base.log_survival(jnp.where(finite, timeline.ends, 0.0))
-    level = lax.cummax(jnp.where(finite, jnp.minimum(level, HUGE), 2 * HUGE))
-    width = jnp.diff(level, append=level[-1])
-    share, beyond = -jnp.expm1(-width), mass * jnp.exp(-level)
+    level = jnp.where(finite, jnp.minimum(level, HUGE), 2 * HUGE)
+    # Rounding seldom breaks the order, and mending it takes longer than all the rest.
+    level = lax.cond((level[1:] >= level[:-1]).all(), lambda x: x, lax.cummax, level)
+    share = -jnp.expm1(-jnp.diff(level, append=level[-1]))
     # Rare jumps arrive at rate mass dG / b, and b is at least mass * S0 + min(known, 1).
-    rare = jnp.where(timeline.known > 0, -jnp.log1p(-beyond * share / (beyond + 1)), width)
-    return Ruler(mass, level, jnp.log(share) - level, running_total(rare)[:-1])
+    edge = take(level, timeline.spell)
+    watched = -jnp.diff(jnp.log1p(mass * jnp.exp(-edge)))
+    rare = jnp.where(take(timeline.known, timeline.spell[:-1]) > 0, watched, jnp.diff(edge))
+    return Ruler(mass, level, jnp.log(share) - level, running_total(rare))
 
 
 def rank_ends(atoms: Atoms, timeline: Timeline) -> Array:
     """The number of atoms at or before each end, (end,)."""
-    per_cell = jnp.zeros(timeline.ends.shape, jnp.int32).at[atoms.cell].add(1)
-    return running_total(per_cell)[:-1]
+    return finite_running_total(add_at(jnp.zeros(len(timeline.ends) - 1, jnp.int32), atoms.cell, 1))
 
 
 def draw_level(u: Array, ruler: Ruler, low: Array, high: Array) -> Array:
     """Levels of draws from the base between the ends `low` and `high`."""
-    start = ruler.level[low]
-    return start + truncated_exponential(u, ruler.level[high] - start)
+    start = take(ruler.level, low)
+    return start + truncated_exponential(u, take(ruler.level, high) - start)
 
 
-def _rare_places(u: Array, ruler: Ruler, timeline: Timeline) -> tuple[Array, Array]:
-    """Cells and levels of candidate rare jumps. The last always lies beyond the data."""
+def _rare_places(u: Array, ruler: Ruler, timeline: Timeline) -> tuple[Array, Array, Array]:
+    """Levels of candidate rare jumps, and ends on either side. The last lies beyond the data."""
     arrival = jnp.cumsum(-jnp.log(u))
-    arrival = arrival.at[-1].max(ruler.rare[timeline.open_cell] - jnp.log(u[-1]))
-    cell = jnp.minimum(locate(ruler.rare, arrival), timeline.open_cell)
-    into, start = arrival - ruler.rare[cell], ruler.level[cell]
+    arrival = arrival.at[-1].max(ruler.rare[-2] - jnp.log(u[-1]))
+    spell = jnp.minimum(locate(ruler.rare, arrival), len(ruler.rare) - 2)
+    low, high = take(timeline.spell, spell), take(timeline.spell, spell + 1)
+    into, start = arrival - take(ruler.rare, spell), take(ruler.level, low)
     watched = -jnp.log1p(jnp.expm1(-into) * (1 + jnp.exp(start) / ruler.mass))
-    level = start + jnp.where(timeline.known[cell] > 0, watched, into)
-    return cell, jnp.fmin(level, ruler.level[cell + 1])
+    level = start + jnp.where(take(timeline.known, low) > 0, watched, into)
+    return jnp.fmin(level, take(ruler.level, high)), low, high
 
 
 def draw_atoms(
@@ -100,9 +118,12 @@ def draw_atoms(
     place_seed, dust_seed, rare_seed, jump_seed = split(seed, 4)
     place = uniform(place_seed, slots.clusters)
     dust, rare = uniform(dust_seed, 5, slots.dust), uniform(rare_seed, 3, slots.rare)
-    dust_level = -jnp.log(dust[0])
-    rare_cell, rare_level = _rare_places(rare[0], ruler, timeline)
-    free_cell = jnp.concatenate([clusters.cell, locate(ruler.level, dust_level), rare_cell])
+    exponential = -quick_log(dust[:3])
+    dust_level = exponential[0]
+    rare_level, low, high = _rare_places(rare[0], ruler, timeline)
+    found = locate(ruler.level, jnp.concatenate([dust_level, rare_level]))
+    rare_cell = jnp.clip(found[slots.dust :], low, high - 1)
+    free_cell = jnp.concatenate([clusters.cell, found[: slots.dust], rare_cell])
     free_level = jnp.concatenate(
         [draw_level(place, ruler, clusters.cell, clusters.cell + 1), dust_level, rare_level]
     )
@@ -115,8 +136,8 @@ def draw_atoms(
     dusty = held + slots.dust
     ties = jnp.zeros(cell.shape).at[: len(timeline.exact_cell)].set(timeline.exact_count)
     placed = jnp.concatenate([events.joined, clusters.size])
-    passed = jnp.cumsum(jnp.zeros(cell.shape).at[position[:held]].set(placed))[position]
-    at_risk = (timeline.known + timeline.opened)[cell] - passed - ties
+    passed = take(jnp.cumsum(add_at(jnp.zeros(cell.shape), position[:held], placed)), position)
+    at_risk = take(timeline.known, cell) + take(timeline.opened, cell) - passed - ties
     beyond = ruler.mass * jnp.exp(-level)
     rate = beyond + at_risk
 
@@ -126,8 +147,8 @@ def draw_atoms(
 
     # Bondesson's (1982) series for a gamma process: sizes E exp(-T), T Poisson at rate `mass`.
     # Given the last arrival, which the first slot stands for, the others are independent uniforms.
-    depth = -jnp.log(dust[1]).sum() / ruler.mass
-    dust_jump = -jnp.log(dust[2]) * jnp.exp(-depth * dust[3]) / (rate[held:dusty] + 0.5)
+    depth = exponential[1].sum() / ruler.mass
+    dust_jump = exponential[2] * jnp.exp(-depth * dust[3]) / (rate[held:dusty] + 0.5)
     dust_kept = dust[4] * -jnp.expm1(-dust_jump) < dust_jump * jnp.exp(-dust_jump / 2)
     dust_kept = dust_kept.at[0].set(False)
 
@@ -158,7 +179,7 @@ def _positions(cell: Array, level: Array, ruler: Ruler, timeline: Timeline) -> A
     # One integer sorts fastest. It holds the cell, the leading bits of the depth into the cell
     # (non-negative floats order as their bits do), and the atom's index.
     cell_bits, index_bits = len(timeline.ends).bit_length(), len(cell).bit_length()
-    depth = lax.bitcast_convert_type(jnp.abs(level - ruler.level[cell]), jnp.int64)
+    depth = lax.bitcast_convert_type(jnp.abs(level - take(ruler.level, cell)), jnp.int64)
     key = (
         cell.astype(jnp.int64) << (63 - cell_bits) | depth >> (cell_bits + index_bits) << index_bits
     )

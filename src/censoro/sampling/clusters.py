@@ -1,21 +1,48 @@
 """Moves through latent events: allocate them to atoms, relocate those, and score the result."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from censoro.lifetimes.curves import Base, log_probability_between
-from censoro.sampling.arrays import compact, locate, log_gamma, running_total
+from censoro.sampling.arrays import (
+    add_at,
+    compact,
+    finite_running_total,
+    locate,
+    log_gamma,
+    quick_log,
+    running_log_total,
+    running_total,
+    take,
+)
 from censoro.sampling.atoms import Atoms, Clusters, Events, Ruler, draw_level
+from censoro.sampling.sketch import Sketch, all_turns
 from censoro.sampling.timeline import Timeline
-from censoro.sampling.variates import split, truncated_exponential, uniform
+from censoro.sampling.variates import split, uniform
 
 
 def allocate(seed: Array, atoms: Atoms, rank: Array, timeline: Timeline) -> Array:
     """Give each censored subject an atom in its interval, by inverse CDF, (row,)."""
     hazard, u = running_total(atoms.jump), uniform(seed, len(timeline.low))
-    first, stop = rank[timeline.low], rank[timeline.high]
-    reached = hazard[first] + truncated_exponential(u, hazard[stop] - hazard[first])
+    first, stop = take(rank, timeline.low), take(rank, timeline.high)
+    start = take(hazard, first)
+    # A difference of two hazards has no digits left for the slower log1p and expm1 to save.
+    reached = start - quick_log(1 - u * (1 - jnp.exp(start - take(hazard, stop))))
     return jnp.clip(locate(hazard, reached), first, stop - 1)
+
+
+def _log_tolls(seed: Array, cell: Array, atoms: Atoms, rank: Array, timeline: Timeline) -> Array:
+    """The log of the sum of u ~ Exponential(S(entry)) over those who have entered by each `cell`.
+
+    S is level between two atoms, so only the sum over atoms needs logs.
+    """
+    hazard = running_total(atoms.jump)
+    drawn = finite_running_total(-quick_log(uniform(seed, len(timeline.entry))))
+    by_atom = jnp.pad(take(drawn, take(timeline.entered, atoms.cell)), (1, 0))
+    whole = running_log_total(jnp.log(jnp.maximum(jnp.diff(by_atom), 0.0)) + hazard[:-1])
+    passed = take(rank, cell)
+    rest = jnp.maximum(take(drawn, take(timeline.entered, cell)) - take(by_atom, passed), 0.0)
+    return jnp.logaddexp(take(whole, passed), jnp.log(rest) + take(hazard, passed))
 
 
 def relocate(
@@ -31,11 +58,13 @@ def relocate(
     """
     owner_seed, place_seed, entry_seed = split(seed, 3)
     owner = allocate(owner_seed, atoms, rank, timeline)
-    place, entry = uniform(place_seed, 2, clusters), uniform(entry_seed, len(timeline.entry))
+    place = uniform(place_seed, 2, clusters)
     slots, unused = len(atoms.cell), len(timeline.ends) - 1
-    count = jnp.zeros(slots).at[owner].add(timeline.bracketed.astype(float))
-    low = jnp.zeros(slots, jnp.int32).at[owner].max(timeline.low)
-    high = jnp.full(slots, unused, jnp.int32).at[owner].min(timeline.high)
+    count = add_at(jnp.zeros(slots, jnp.int32), owner, timeline.bracketed.astype(jnp.int32))
+    count = count.astype(float)
+    low = jnp.zeros(slots, jnp.int32).at[owner].max(timeline.low, wrap_negative_indices=False)
+    high = jnp.full(slots, unused, jnp.int32)
+    high = high.at[owner].min(timeline.high, wrap_negative_indices=False)
 
     atom, number = compact((count > 0) & (atoms.ties == 0), clusters)
     low, high = low[atom], high[atom]
@@ -44,43 +73,54 @@ def relocate(
     if len(timeline.entry):
         hazard = running_total(atoms.jump)
         log_weight = jnp.log(-jnp.expm1(-atoms.jump[atom])) - hazard[atom]
-        scaled = jnp.zeros(timeline.ends.shape).at[timeline.entry].add(-jnp.log(entry))
-        log_toll = lax.cumlogsumexp(jnp.log(scaled) + hazard[rank])
-        now, proposed = (jnp.exp(log_weight + log_toll[c]) for c in (atoms.cell[atom], cell))
-        cell = jnp.where(jnp.log(place[1]) < now - proposed, cell, atoms.cell[atom])
+        both = jnp.stack([atoms.cell[atom], cell])
+        now, proposed = jnp.exp(log_weight + _log_tolls(entry_seed, both, atoms, rank, timeline))
+        cell = jnp.where(jnp.log(place[1]) < now - proposed, cell, both[0])
 
     exact, _ = compact(atoms.ties > 0, len(timeline.exact_cell))
     held, joined = (count.at[index].get(mode="fill", fill_value=0.0) for index in (atom, exact))
     return Events(Clusters(jnp.where(held > 0, cell, unused), held), joined), number
 
 
+def count_at_risk(events: Events, timeline: Timeline) -> Array:
+    """The subjects at risk just after each end, (end,)."""
+    placed = add_at(jnp.zeros(len(timeline.ends) - 1), events.clusters.cell, events.clusters.size)
+    placed = add_at(placed, timeline.exact_cell, events.joined)
+    return timeline.known + timeline.opened - finite_running_total(placed)
+
+
 def log_marginal(base: Base, mass: Array, events: Events, timeline: Timeline) -> Array:
-    """log p(events | base, mass) up to a constant, with the curve integrated out.
+    """log p(events | base, mass) up to a constant, with the curve integrated out."""
+    sketch, at_risk = all_turns(timeline), count_at_risk(events, timeline)
+    return sketched_log_marginal(base, mass, events.clusters, at_risk, timeline, sketch)
+
+
+def sketched_log_marginal(
+    base: Base, mass: Array, clusters: Clusters, at_risk: Array, timeline: Timeline, sketch: Sketch
+) -> Array:
+    """`log_marginal` with the sketch's turns for the timeline's.
 
     Each cluster gives mass times the base's probability of its cell, and each distinct exact time
     mass times the base's density. Where the number at risk changes from r to r' by entry or right
     censoring, the factor is Gamma(mass S0 + r) / Gamma(mass S0 + r').
     """
-    ends, clusters, log_mass = timeline.ends, events.clusters, jnp.log(mass)
+    ends, log_mass = timeline.ends, jnp.log(mass)
     total = jnp.zeros(())
-    placed = jnp.zeros(ends.shape)
     if len(clusters.cell):
         start, stop = ends[clusters.cell], ends[clusters.cell + 1]
         term = log_mass + log_probability_between(base, start, stop)
         total += jnp.where(clusters.size > 0, term, 0.0).sum()
-        placed = placed.at[clusters.cell].add(clusters.size)
     if len(timeline.exact_cell):
         term = log_mass + base.log_density(ends[timeline.exact_cell + 1])
         total += jnp.where(timeline.exact_count > 0, term, 0.0).sum()
-        placed = placed.at[timeline.exact_cell].add(events.joined)
 
-    after = (timeline.known + timeline.opened - running_total(placed)[:-1])[timeline.turn]
-    log_beyond = log_mass + base.log_survival(ends[timeline.turn])
+    after = take(at_risk, sketch.turn)
+    log_beyond = log_mass + base.log_survival(take(ends, sketch.turn))
 
     def log_factor(at_risk: Array) -> Array:
         """log Gamma(mass S0 + at_risk), also where mass S0 underflows."""
         value = log_gamma(jnp.exp(log_beyond) + jnp.maximum(at_risk, 1.0))
         return value - jnp.where(at_risk > 0, 0.0, log_beyond)
 
-    term = log_factor(after - timeline.turnover) - log_factor(after)
-    return total + jnp.where(timeline.turnover != 0, term, 0.0).sum()
+    term = sketch.weight * (log_factor(after - sketch.turnover) - log_factor(after))
+    return total + jnp.where(sketch.turnover != 0, term, 0.0).sum()

@@ -5,7 +5,7 @@ import math
 import jax.numpy as jnp
 from jax import Array, lax
 
-from censoro.sampling.arrays import count_to, running_total
+from censoro.sampling.arrays import add_at, count_to, running_total, take
 from censoro.sampling.atoms import Atoms, Ruler
 from censoro.sampling.timeline import Timeline
 from censoro.sampling.variates import fold, logistic, uniform
@@ -13,6 +13,11 @@ from censoro.sampling.variates import fold, logistic, uniform
 # Steps in the log ratio of two weights range from FINEST, over the root of the number of subjects,
 # to the distance between a speck of dust and a heavy atom.
 FINEST, COARSEST = 10.0, 6.0
+
+
+def _row(values: Array, index: Array) -> Array:
+    """`values[index]` as one slice, which fuses with the steps that read it."""
+    return lax.dynamic_index_in_dim(values, index, keepdims=False, allow_negative_indices=False)
 
 
 def exchange(
@@ -31,8 +36,8 @@ def exchange(
     moves if more than `reach` atoms lie within the data.
     """
     knots = reach + 1
-    between = jnp.where(timeline.bracketed, rank[timeline.low] * knots + rank[timeline.high], -1)
-    table = jnp.zeros(knots * knots).at[between].add(1.0, mode="drop", wrap_negative_indices=False)
+    between = take(rank, timeline.low) * knots + take(rank, timeline.high)
+    table = add_at(jnp.zeros(knots * knots), jnp.where(timeline.bracketed, between, -1), 1)
     table = table.reshape(knots, knots)
     table = table + table.T
     rate = ruler.mass * jnp.exp(-atoms.level) + timeline.known[atoms.cell] - atoms.ties
@@ -46,7 +51,7 @@ def exchange(
         pair = jnp.stack([knot - 1, knot])
         old, ties = jump[pair], atoms.ties[pair]
         u = uniform(fold(seed, count), 3, len(knot))
-        tilt = jnp.exp(logistic(u[0]) * finest * (COARSEST / finest) ** u[1])
+        tilt = jnp.exp(logistic(u[0]) * finest * jnp.exp(jnp.log(COARSEST / finest) * u[1]))
         middle = jnp.exp(-old[0])
         first, second = -jnp.expm1(-old[0]), -jnp.expm1(-old[1]) * middle
         growth = (first + second) / (first * tilt + second)  # of the second weight
@@ -61,11 +66,12 @@ def exchange(
         trials = lax.optimization_barrier(jnp.stack([shift, threshold - log_ratio], axis=1))
 
         def test(i: Array, hazard: Array) -> Array:
-            at, (shift, threshold) = 2 * i + 1 + (count & 1), trials[i]
-            gap = hazard[at] - hazard
-            change = jnp.log(jnp.expm1(-jnp.abs(gap + shift)) / jnp.expm1(-jnp.abs(gap)))
-            accept = threshold < jnp.where(table[at] > 0, table[at] * change, 0.0).sum()
-            return hazard.at[at].add(jnp.where(accept, shift, 0.0))
+            at, (shift, threshold) = 2 * i + 1 + (count & 1), _row(trials, i)
+            gap, brackets = _row(hazard, at) - hazard, _row(table, at)
+            # A difference of two hazards has no digits left for the slower expm1 to save.
+            ratio = (1 - jnp.exp(-jnp.abs(gap + shift))) / (1 - jnp.exp(-jnp.abs(gap)))
+            accept = threshold < brackets @ jnp.log(jnp.where(brackets > 0, ratio, 1.0))
+            return jnp.where(accept & (count_to(knots) == at), hazard + shift, hazard)
 
         hazard = running_total(jump[:reach])
         tested = (inside + 1 - (count & 1)) // 2
@@ -74,6 +80,6 @@ def exchange(
         return jump.at[pair].set(jnp.where(accepted, new, old), mode="drop")
 
     # The other moves cost more as subjects are added, so more passes pay.
-    passes = max(2, math.isqrt(len(timeline.low)) // 16)
+    passes = max(2, math.isqrt(len(timeline.low)) // 32)
     jump = lax.fori_loop(jnp.int32(0), jnp.int32(2 * passes), half_pass, atoms.jump)
     return atoms._replace(jump=jump)

@@ -22,7 +22,7 @@ from censoro.sampling.atoms import (
     measure,
     rank_ends,
 )
-from censoro.sampling.clusters import log_marginal, relocate
+from censoro.sampling.clusters import count_at_risk, relocate, sketched_log_marginal
 from censoro.sampling.exchange import exchange
 from censoro.sampling.parameters import (
     Parameters,
@@ -30,11 +30,14 @@ from censoro.sampling.parameters import (
     start_parameters,
     update_parameters,
 )
+from censoro.sampling.sketch import Sketch, all_turns, remainder, sketch_turns
 from censoro.sampling.slide import slide
 from censoro.sampling.slots import NEGLIGIBLE, Slots, dust_needed, rare_needed, size_slots
 from censoro.sampling.stretch import stretch
 from censoro.sampling.timeline import Timeline, index_data, piercing_cells
-from censoro.sampling.variates import split, start_jumps
+from censoro.sampling.variates import fold, split, start_jumps, uniform
+
+MANY_ROWS = 1024
 
 
 class ProcessState(NamedTuple):
@@ -54,6 +57,7 @@ class ProcessSampler(NamedTuple):
     timeline: Timeline
     start_cell: HostArray  # (cluster,) cells that put an atom in every bracket, then others
     slots: Slots
+    sketch: Sketch
 
     @classmethod
     def build(cls, prior: DirichletPrior, data: SurvivalData, capacity: float) -> "ProcessSampler":
@@ -63,7 +67,7 @@ class ProcessSampler(NamedTuple):
         # Where nobody is under observation, rare jumps arrive at the base's own hazard.
         unwatched = 0.0
         if data.entry.any() and not prior._random_base:
-            unwatched = float(jax.jit(measure)(prior.base, 0.0, timeline).rare[timeline.last_alive])
+            unwatched = float(jax.jit(measure)(prior.base, 0.0, timeline).reached)
         slots = size_slots(prior, data, timeline, len(pierced), unwatched, capacity)
 
         starts = np.unique(np.asarray(timeline.low)[timeline.bracketed])
@@ -71,7 +75,8 @@ class ProcessSampler(NamedTuple):
         start_cell = np.concatenate([pierced, starts[spare]]).astype(np.int32)
         # Half the spare slots start empty, or the first allocation might overflow them.
         start_cell[len(pierced) :: 2] = len(timeline.ends) - 1
-        return cls(prior, timeline, start_cell, slots)
+        sketch = sketch_turns(timeline) if prior._hyperpriors else all_turns(timeline)
+        return cls(prior, timeline, start_cell, slots, sketch)
 
     @property
     def size(self) -> int:
@@ -83,7 +88,7 @@ class ProcessSampler(NamedTuple):
         """A dispersed state under which the data are possible."""
         timeline = self.timeline
         parameters = start_parameters(rng_key, self.prior)
-        ruler = measure(*self.prior._given(constrain(parameters.position, self.prior)), timeline)
+        ruler = self._measure(parameters)
         unused = len(timeline.ends) - 1
         cell = jnp.concatenate([timeline.exact_cell, self.start_cell, timeline.open_cell[None]])
         cell = jnp.pad(cell, (0, self.size - len(cell)), constant_values=unused)
@@ -94,9 +99,9 @@ class ProcessSampler(NamedTuple):
 
     def sweep(self, seed: Array, state: ProcessState, adapt: Array) -> ProcessState:
         """Relocate, update the prior's parameters, redraw, then move without latent events."""
-        prior, timeline, _, slots = self
+        prior, timeline, _, slots, _ = self
         atoms, rank, ruler, parameters, _ = state
-        seeds = iter(split(seed, 6))
+        seeds = iter(split(seed, 5))
 
         events = Events(Clusters(self.start_cell, jnp.zeros(0)), 0 * timeline.exact_count)
         crowding = jnp.zeros(())
@@ -105,18 +110,14 @@ class ProcessSampler(NamedTuple):
             crowding = number / jnp.float64(slots.clusters)
 
         if prior._hyperpriors:
-            score = partial(log_marginal, events=events, timeline=timeline)
-            parameters = update_parameters(next(seeds), parameters, prior, score, adapt)
-            ruler = measure(*prior._given(constrain(parameters.position, prior)), timeline)
+            parameters, ruler = self._update_prior(next(seeds), events, parameters, ruler, adapt)
 
         subjects = timeline.opened[-1]
         floor = NEGLIGIBLE / (subjects + ruler.mass) * slots.sparse
         atoms = draw_atoms(next(seeds), events, ruler, timeline, slots, floor)
         rank = rank_ends(atoms, timeline)
         if slots.sparse:
-            reach = self.size - slots.rare + 1
-            atoms = exchange(next(seeds), atoms, rank, ruler, timeline, floor, reach)
-            atoms, rank = slide(next(seeds), atoms, rank, ruler, timeline)
+            atoms, rank = self._move_singly(next(seeds), atoms, rank, ruler, floor)
         if slots.stretches:
             atoms = stretch(next(seeds), atoms, rank, ruler, timeline, slots.stretches)
 
@@ -126,8 +127,53 @@ class ProcessSampler(NamedTuple):
             lambda old, new: old if old is new else jnp.where(crowding > 1, old, new), state, swept
         )
         dust = dust_needed(ruler.mass, subjects, slots.sparse) / slots.dust
-        rare = rare_needed(ruler.rare[timeline.last_alive]) / slots.rare
+        rare = rare_needed(ruler.reached) / slots.rare
         return swept._replace(demand=jnp.stack([crowding, dust, rare]).max())
+
+    def _measure(self, parameters: Parameters) -> Ruler:
+        prior = self.prior
+        ruler = measure(*prior._given(constrain(parameters.position, prior)), self.timeline)
+        # Only slides read the cells' probabilities, and what a state does not hold is not computed.
+        return ruler if self.slots.sparse else ruler._replace(log_probability=jnp.zeros(0))
+
+    def _update_prior(
+        self, seed: Array, events: Events, parameters: Parameters, ruler: Ruler, adapt: Array
+    ) -> tuple[Parameters, Ruler]:
+        """Metropolis steps on the sketch of the marginal, then one test of the remainder."""
+        prior, timeline, _, _, sketch = self
+        step_seed, test_seed = split(seed, 2)
+        at_risk = count_at_risk(events, timeline)
+        score = partial(
+            sketched_log_marginal,
+            clusters=events.clusters,
+            at_risk=at_risk,
+            timeline=timeline,
+            sketch=sketch,
+        )
+        moved = update_parameters(step_seed, parameters, prior, score, adapt)
+        new = moved, self._measure(moved)
+        if not len(sketch.smooth):
+            return new
+        # Warm-up skips the test: over the long strides from a far start, the remainder is large.
+        refused = jnp.log(uniform(test_seed)) > remainder(sketch, at_risk, ruler, new[1])
+        refused &= jnp.logical_not(adapt)
+        return jax.tree.map(partial(jnp.where, refused), (parameters, ruler), new)
+
+    def _move_singly(
+        self, seed: Array, atoms: Atoms, rank: Array, ruler: Ruler, floor: Array
+    ) -> tuple[Atoms, Array]:
+        """Exchange and slide in turn. Returns the atoms and their `rank_ends`."""
+        timeline, reach = self.timeline, self.size - self.slots.rare + 1
+
+        def once(count: Array, carry: tuple[Atoms, Array]) -> tuple[Atoms, Array]:
+            atoms, rank = carry
+            exchange_seed, slide_seed = split(fold(seed, count), 2)
+            atoms = exchange(exchange_seed, atoms, rank, ruler, timeline, floor, reach)
+            return slide(slide_seed, atoms, rank, ruler, timeline)
+
+        # In large data these two do nearly all of the mixing.
+        rounds = 1 if len(timeline.low) < MANY_ROWS else 2
+        return lax.fori_loop(jnp.int32(0), jnp.int32(rounds), once, (atoms, rank))
 
     def record(self, state: ProcessState) -> Array:
         """The draw as (slot, 2): the time of each atom and its jump."""

@@ -4,7 +4,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from censoro.lifetimes.curves import HEAVIEST
-from censoro.sampling.arrays import locate, running_total
+from censoro.sampling.arrays import (
+    add_at,
+    count_to,
+    finite_running_total,
+    locate,
+    quick_log,
+    running_total,
+    take,
+)
 from censoro.sampling.atoms import Atoms, Ruler, draw_level, rank_ends
 from censoro.sampling.timeline import Timeline
 from censoro.sampling.variates import fold, split, uniform
@@ -35,22 +43,28 @@ def _slide_half(
     side_seed, atom_seed = split(seed, 2)
     side, u = uniform(side_seed, len(timeline.low)), uniform(atom_seed, 3, slots)
     hazard = running_total(atoms.jump)
-    # The moving atom that can pass each end, and that may come to lie in the cell after it.
-    mover = rank - ((rank ^ parity) & 1)
+
+    def mover(passed: Array) -> Array:
+        """The moving atom that can pass an end of this rank, or come to lie in the next cell."""
+        return passed - ((passed ^ parity) & 1)
+
     low, high, bracketed = timeline.low, timeline.high, timeline.bracketed
-    first, last = mover[low], mover[high]
+    low_rank, high_rank = take(rank, low), take(rank, high)
+    first, last = mover(low_rank), mover(high_rank)
 
     # Probabilities are in units of S just after the first mover. There is no atom -1.
     jump = jnp.pad(jnp.minimum(atoms.jump, HEAVIEST), 1)
-    half = -jnp.expm1(hazard[first + 1] - hazard[last]) / 2
-    left_extra = jnp.expm1(jump)[first + 1]
-    right_extra = (1 - 2 * half) * -jnp.expm1(-jump)[last + 1]
-    left_part = half + left_extra * (rank[low] == first)
-    right_part = half + right_extra * (rank[high] > last)
+    # A difference of two hazards has no digits left for the slower expm1 and log1p to save.
+    through = jnp.exp(take(hazard, first + 1) - take(hazard, jnp.maximum(last, 0)))
+    half = (1 - through) / 2
+    left_extra = take(jnp.expm1(jump), first + 1)
+    right_extra = through * take(-jnp.expm1(-jump), last + 1)
+    left_part = half + left_extra * (low_rank == first)
+    right_part = half + right_extra * (high_rank > last)
     is_left = side * (left_part + right_part) < left_part
-    gain = jnp.log1p(jnp.where(is_left, left_extra, right_extra) / jnp.maximum(half, 1e-100))
-    gain = jnp.where(bracketed & (first < last), gain, 0.0)
-    gains = jnp.zeros(cells).at[jnp.where(is_left, low, high)].add(jnp.where(is_left, gain, -gain))
+    gain = quick_log(1 + jnp.where(is_left, left_extra, right_extra) / jnp.maximum(half, 1e-100))
+    end = jnp.where(bracketed & (first < last), jnp.where(is_left, low, high), cells)
+    gains = add_at(jnp.zeros(cells), end, jnp.where(is_left, gain, -gain))
 
     # An atom stays out of its neighbours' cells, and inside any bracket that holds only it.
     alone = jnp.where(bracketed & (first == last), first, slots)
@@ -60,14 +74,17 @@ def _slide_half(
     moves = (start <= atoms.cell) & (atoms.cell < stop) & (atoms.ties == 0)
     moves &= ((jnp.arange(slots) & 1) == parity) & (atoms.jump < HEAVIEST)
 
-    cell = jnp.arange(cells)
-    atom = jnp.clip(mover, 0, slots - 1)
-    allowed = moves[atom] & (start[atom] <= cell) & (cell < stop[atom])
+    cell = count_to(cells)
+    atom = jnp.clip(mover(rank), 0, slots - 1)
+    first_cell, stop_cell = lax.optimization_barrier((start, jnp.where(moves, stop, 0)))
+    allowed = (take(first_cell, atom) <= cell) & (cell < take(stop_cell, atom))
     at_risk = timeline.known + timeline.opened  # up to a constant between two atoms
-    score = ruler.log_probability + jnp.cumsum(gains) - atoms.jump[atom] * at_risk
+    score = ruler.log_probability + finite_running_total(gains)[1:]
+    score -= take(atoms.jump, atom) * at_risk
     score = lax.optimization_barrier(jnp.where(allowed, score, -jnp.inf))
-    best = jnp.full(slots, -jnp.inf).at[atom].max(score)
-    total = running_total(jnp.where(score > -jnp.inf, jnp.exp(score - best[atom]), 0.0))
+    best = jnp.full(slots, -jnp.inf).at[atom].max(score, wrap_negative_indices=False)
+    weight = jnp.where(score > -jnp.inf, jnp.exp(score - take(best, atom)), 0.0)
+    total = finite_running_total(weight)
     target = total[start] + u[0] * (total[stop] - total[start])
     new_cell = jnp.clip(locate(total, target), start, stop - 1)
     new_level = draw_level(u[1], ruler, new_cell, new_cell + 1)

@@ -14,6 +14,8 @@ from censoro.data import SurvivalData
 from censoro.sampling.arrays import HostArray
 
 SMALLEST = 128
+# Beyond this length, sweeping over padding costs more than compiling again.
+LARGE = 4096
 
 
 class Timeline(NamedTuple):
@@ -21,7 +23,9 @@ class Timeline(NamedTuple):
 
     ends: HostArray  # (end,) 0, the distinct finite ends, then inf repeated
     open_cell: HostArray  # () the cell that runs to infinity
-    last_alive: HostArray  # () the last end that somebody is known to have reached
+    # (spell,) ends between which `known` stays zero or stays positive. The last three are the last
+    # end that somebody is known to have reached, and those of the open cell.
+    spell: HostArray
     known: HostArray  # (cell,) subjects under observation and known alive inside the cell
     opened: HostArray  # (cell,) bracketed subjects whose bracket starts at or before the cell
     exact_cell: HostArray  # (exact,) the cell that ends at each distinct exact time
@@ -29,6 +33,7 @@ class Timeline(NamedTuple):
     low: HostArray  # (row,) end at which each censored subject's interval starts
     high: HostArray  # (row,) end at which it stops; empty unless some subject is bracketed
     entry: HostArray  # (late,) end at which each late subject enters; empty likewise
+    entered: HostArray  # (end,) how many of those enter at or before each end; empty likewise
     turn: HostArray  # (turn,) ends at which subjects enter or are right-censored
     turnover: HostArray  # (turn,) entries less right-censorings there; 0 for padding
 
@@ -46,11 +51,16 @@ def standard_length(length: int) -> int:
 
 
 def padded(values: np.ndarray, most: int, fill: float) -> np.ndarray:
-    """`values` lengthened to `most`, or to a quarter of it (repeatedly) where that is enough."""
+    """`values` lengthened to `most`, or to a quarter of it (repeatedly) where that is enough.
+
+    Large arrays stop at their own standard length.
+    """
     if len(values) == 0:
         return values
     while most // 4 >= max(len(values), SMALLEST):
         most //= 4
+    if len(values) > LARGE:
+        most = min(most, standard_length(len(values)))
     return np.concatenate([values, np.full(most - len(values), fill, values.dtype)])
 
 
@@ -85,17 +95,22 @@ def index_data(data: SurvivalData) -> Timeline:
     exact_end = np.flatnonzero(deaths).astype(np.int32)
     turnover = tally(first) - tally(low, np.isinf(right))
     turn = np.flatnonzero(turnover).astype(np.int32)
+    known = np.cumsum(tally(first) - tally(low))
+    entered = np.searchsorted(late, np.arange(len(ends) if len(late) else 0), "right")
+    changes = np.flatnonzero(np.diff(known[: low.max()] > 0)) + 1
+    spell = np.r_[0, changes, low.max(), open_cell, open_cell + 1].astype(np.int32)
     return Timeline(
         ends=ends,
         open_cell=np.int32(open_cell),
-        last_alive=low.max(),
-        known=np.cumsum(tally(first) - tally(low)),
+        spell=padded(spell[::-1], 2 * rows * truncated + 4, 0)[::-1].copy(),
+        known=known,
         opened=np.cumsum(tally(low, bracketed)),
         exact_cell=padded(exact_end - 1, rows, len(ends) - 1),
         exact_count=padded(deaths[exact_end], rows, 0),
         low=padded(lows, rows, 0),
         high=padded(highs, rows, open_cell + 1),
         entry=padded(late, rows, 0),
+        entered=entered.astype(np.int32),
         turn=padded(np.append(turn, np.int32(0)), rows * (1 + truncated) + 2, 0),
         turnover=padded(np.append(turnover[turn], 0), rows * (1 + truncated) + 2, 0),
     )

@@ -13,7 +13,10 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.random import define_prng_impl
 
+from censoro.sampling.arrays import SHORT, polynomial, quick_log
+
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_SINE = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)])
 
 
 def seed_from(rng_key: Array) -> Array:
@@ -75,6 +78,15 @@ def truncated_exponential(uniform: Array, limit: Array) -> Array:
     return -jnp.log1p(uniform * jnp.expm1(-limit))
 
 
+def _on_circle(turns: Array) -> Array:
+    """The cosine and the sine. A CPU vectorizes their series, but not the library's functions."""
+    if 2 * len(turns) <= SHORT:
+        return jnp.stack([jnp.cos(2 * jnp.pi * turns), jnp.sin(2 * jnp.pi * turns)])
+    turns = turns - np.array([[0.0], [0.25]])
+    angle = 2 * jnp.pi * (0.25 - jnp.abs(turns - jnp.floor(turns + 0.5)))
+    return angle * polynomial(angle**2, _SINE)
+
+
 def beta_log_odds(seed: Array, deaths: Array, survivors: Array) -> Array:
     """log(h / (1 - h)) for h ~ Beta(deaths, survivors), for shapes down to zero.
 
@@ -87,12 +99,11 @@ def beta_log_odds(seed: Array, deaths: Array, survivors: Array) -> Array:
     def attempt(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         count, log_gamma, done = carry
         u = uniform(fold(seed, count), 4, len(deaths))
-        radius, angle = jnp.sqrt(-2 * jnp.log(u[0])), 2 * jnp.pi * u[1]
-        normal = radius * jnp.stack([jnp.cos(angle), jnp.sin(angle)])
+        normal = jnp.sqrt(-2 * quick_log(u[0])) * _on_circle(u[1])
         cube = (1 + normal / jnp.sqrt(9 * centre)) ** 3
-        log_cube = jnp.log(cube)
+        log_cube = quick_log(cube)
         # Given acceptance the slack is a fresh Exponential(1), which serves as -log U.
-        slack = normal**2 / 2 + centre * (1 - cube + log_cube) - jnp.log(u[2:])
+        slack = normal**2 / 2 + centre * (1 - cube + log_cube) - quick_log(u[2:])
         drawn = log_cube - slack / shape
         # A shape that is NaN or infinite would be rejected for ever; let its NaN through.
         accepted = (slack > 0) | ~jnp.isfinite(centre) | (shape < 0)
