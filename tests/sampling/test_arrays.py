@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from censoro.sampling.arrays import finite_running_total, log_gamma, quick_log, running_log_total
+from censoro.sampling.arrays import log_gamma, quick_log, running_log_total, totals_before
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -21,11 +21,11 @@ def test_quick_log():
 
 
 @pytest.mark.parametrize("length", [511, 512, 513])
-def test_finite_running_total(length):
+def test_totals_before(length):
     values = np.random.default_rng(0).integers(-99, 99, length, np.int32)
-    totals = jax.jit(finite_running_total)(values)
+    totals = jax.jit(totals_before)(values)
     assert totals.dtype == np.int32
-    np.testing.assert_array_equal(totals, np.r_[0, values.cumsum()])
+    np.testing.assert_array_equal(totals, values.cumsum() - values)
 
 
 def test_running_log_total():

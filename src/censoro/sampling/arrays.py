@@ -13,7 +13,7 @@ HostArray: TypeAlias = Any
 
 # Arrays up to this size take too little time to repay the compilation of anything clever.
 SHORT = 300
-_BLOCK = 16
+BLOCK = 16
 _ROOT_HALF = np.float64(0.5**0.5).view(np.int64)
 
 
@@ -37,16 +37,18 @@ def running_total(values: Array) -> Array:
     return jnp.cumsum(jnp.pad(values, (1, 0)), dtype=values.dtype)
 
 
-def finite_running_total(values: Array) -> Array:
-    """`running_total` of finite values. Blocks times a triangle of ones take a third as long."""
+def totals_before(values: Array) -> Array:
+    """`running_total` of finite values, but for its last entry.
+
+    Blocks times a triangle of ones take a third as long. Whole blocks are best, because steps that
+    are fused with padding are not vectorized.
+    """
     if len(values) <= SHORT:
-        return running_total(values)
-    # Steps that are fused with the padding are not vectorized.
-    floats = lax.optimization_barrier(values.astype(float))
-    blocks = jnp.pad(floats, (1, ~len(values) % _BLOCK)).reshape(-1, _BLOCK)
-    within = blocks @ np.triu(np.ones((_BLOCK, _BLOCK)))
-    totals = within + running_total(within[:-1, -1])[:, None]
-    return totals.ravel()[: len(values) + 1].astype(values.dtype)
+        return running_total(values[:-1])
+    blocks = jnp.pad(values.astype(float), (0, -len(values) % BLOCK)).reshape(-1, BLOCK)
+    within = blocks @ np.triu(np.ones((BLOCK, BLOCK)), 1)
+    totals = within + running_total(within[:-1, -1] + blocks[:-1, -1])[:, None]
+    return totals.ravel()[: len(values)].astype(values.dtype)
 
 
 def running_log_total(logs: Array) -> Array:
@@ -62,9 +64,9 @@ def running_log_total(logs: Array) -> Array:
     return lax.fori_loop(jnp.int32(0), jnp.int32(len(logs).bit_length()), double, start)
 
 
-def quick_log(x: Array) -> Array:
+def quick_log(x: Array, short: int = SHORT) -> Array:
     """`jnp.log`, in steps that a CPU can vectorize. JAX 0.12 does that itself."""
-    return jnp.log(x) if x.size <= SHORT or jax.__version_info__ >= (0, 12) else _series_log(x)
+    return jnp.log(x) if x.size <= short or jax.__version_info__ >= (0, 12) else _series_log(x)
 
 
 @jax.jit
@@ -103,7 +105,7 @@ def locate(edges: Array, values: Array) -> Array:
 
 def compact(chosen: Array, size: int) -> tuple[Array, Array]:
     """The first `size` indices at which `chosen` holds, padded out of range; and their number."""
-    number = running_total(chosen.astype(jnp.int32))
+    number = totals_before(jnp.pad(chosen.astype(jnp.int32), (0, 1)))
     index = jnp.full(size, len(chosen), jnp.int32).at[jnp.where(chosen, number[:-1], size)]
     return index.set(count_to(len(chosen)), mode="drop"), number[-1]
 

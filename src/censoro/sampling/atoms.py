@@ -21,11 +21,11 @@ from censoro.sampling.arrays import (
     add_at,
     compact,
     count_to,
-    finite_running_total,
     locate,
     quick_log,
     running_total,
     take,
+    totals_before,
 )
 from censoro.sampling.slots import Slots
 from censoro.sampling.timeline import Timeline
@@ -89,7 +89,7 @@ def measure(base: Base, mass: Array, timeline: Timeline) -> Ruler:
 
 def rank_ends(atoms: Atoms, timeline: Timeline) -> Array:
     """The number of atoms at or before each end, (end,)."""
-    return finite_running_total(add_at(jnp.zeros(len(timeline.ends) - 1, jnp.int32), atoms.cell, 1))
+    return totals_before(add_at(jnp.zeros(len(timeline.ends), jnp.int32), atoms.cell, 1))
 
 
 def draw_level(u: Array, ruler: Ruler, low: Array, high: Array) -> Array:
@@ -136,7 +136,8 @@ def draw_atoms(
     dusty = held + slots.dust
     ties = jnp.zeros(cell.shape).at[: len(timeline.exact_cell)].set(timeline.exact_count)
     placed = jnp.concatenate([events.joined, clusters.size])
-    passed = take(jnp.cumsum(add_at(jnp.zeros(cell.shape), position[:held], placed)), position)
+    in_order = add_at(jnp.zeros(len(cell) + 1), position[:held], placed)
+    passed = take(totals_before(in_order), position + 1)
     at_risk = take(timeline.known, cell) + take(timeline.opened, cell) - passed - ties
     beyond = ruler.mass * jnp.exp(-level)
     rate = beyond + at_risk
@@ -149,7 +150,9 @@ def draw_atoms(
     # Given the last arrival, which the first slot stands for, the others are independent uniforms.
     depth = exponential[1].sum() / ruler.mass
     dust_jump = exponential[2] * jnp.exp(-depth * dust[3]) / (rate[held:dusty] + 0.5)
-    dust_kept = dust[4] * -jnp.expm1(-dust_jump) < dust_jump * jnp.exp(-dust_jump / 2)
+    # A jump z is thinned with chance about z^2 / 24, so the test need not resolve tiny ones.
+    root = jnp.exp(-dust_jump / 2)
+    dust_kept = (dust[4] * (1 - root**2) < dust_jump * root) | (dust_jump < 1e-6)
     dust_kept = dust_kept.at[0].set(False)
 
     rare_jump = (-jnp.log(rare[1]) / rate[dusty:]).at[-1].set(LETHAL)

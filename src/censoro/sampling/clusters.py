@@ -5,15 +5,16 @@ from jax import Array
 
 from censoro.lifetimes.curves import Base, log_probability_between
 from censoro.sampling.arrays import (
+    BLOCK,
     add_at,
     compact,
-    finite_running_total,
     locate,
     log_gamma,
     quick_log,
     running_log_total,
     running_total,
     take,
+    totals_before,
 )
 from censoro.sampling.atoms import Atoms, Clusters, Events, Ruler, draw_level
 from censoro.sampling.sketch import Sketch, all_turns
@@ -37,7 +38,7 @@ def _log_tolls(seed: Array, cell: Array, atoms: Atoms, rank: Array, timeline: Ti
     S is level between two atoms, so only the sum over atoms needs logs.
     """
     hazard = running_total(atoms.jump)
-    drawn = finite_running_total(-quick_log(uniform(seed, len(timeline.entry))))
+    drawn = totals_before(-quick_log(uniform(seed, len(timeline.entry) + BLOCK)))
     by_atom = jnp.pad(take(drawn, take(timeline.entered, atoms.cell)), (1, 0))
     whole = running_log_total(jnp.log(jnp.maximum(jnp.diff(by_atom), 0.0)) + hazard[:-1])
     passed = take(rank, cell)
@@ -84,9 +85,9 @@ def relocate(
 
 def count_at_risk(events: Events, timeline: Timeline) -> Array:
     """The subjects at risk just after each end, (end,)."""
-    placed = add_at(jnp.zeros(len(timeline.ends) - 1), events.clusters.cell, events.clusters.size)
+    placed = add_at(jnp.zeros(len(timeline.ends)), events.clusters.cell, events.clusters.size)
     placed = add_at(placed, timeline.exact_cell, events.joined)
-    return timeline.known + timeline.opened - finite_running_total(placed)
+    return timeline.known + timeline.opened - totals_before(placed)
 
 
 def log_marginal(base: Base, mass: Array, events: Events, timeline: Timeline) -> Array:

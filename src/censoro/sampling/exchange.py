@@ -5,7 +5,7 @@ import math
 import jax.numpy as jnp
 from jax import Array, lax
 
-from censoro.sampling.arrays import add_at, count_to, running_total, take
+from censoro.sampling.arrays import add_at, count_to, quick_log, running_total, take
 from censoro.sampling.atoms import Atoms, Ruler
 from censoro.sampling.timeline import Timeline
 from censoro.sampling.variates import fold, logistic, uniform
@@ -36,10 +36,11 @@ def exchange(
     moves if more than `reach` atoms lie within the data.
     """
     knots = reach + 1
-    between = take(rank, timeline.low) * knots + take(rank, timeline.high)
-    table = add_at(jnp.zeros(knots * knots), jnp.where(timeline.bracketed, between, -1), 1)
+    first, stop = take(rank, timeline.low), take(rank, timeline.high)
+    table = jnp.zeros(knots * knots)
+    for between in (first * knots + stop, stop * knots + first):  # quicker than a transpose
+        table = add_at(table, jnp.where(timeline.bracketed, between, -1), 1)
     table = table.reshape(knots, knots)
-    table = table + table.T
     rate = ruler.mass * jnp.exp(-atoms.level) + timeline.known[atoms.cell] - atoms.ties
     finest = jnp.minimum(FINEST / jnp.sqrt(timeline.opened[-1]), 1.0)
     # Atoms beyond the data are redrawn from their exact conditional in every sweep.
@@ -70,7 +71,8 @@ def exchange(
             gap, brackets = _row(hazard, at) - hazard, _row(table, at)
             # A difference of two hazards has no digits left for the slower expm1 to save.
             ratio = (1 - jnp.exp(-jnp.abs(gap + shift))) / (1 - jnp.exp(-jnp.abs(gap)))
-            accept = threshold < brackets @ jnp.log(jnp.where(brackets > 0, ratio, 1.0))
+            change = quick_log(jnp.where(brackets > 0, ratio, 1.0), short=64)  # runs very often
+            accept = threshold < brackets @ change
             return jnp.where(accept & (count_to(knots) == at), hazard + shift, hazard)
 
         hazard = running_total(jump[:reach])

@@ -7,15 +7,17 @@ from censoro.lifetimes.curves import HEAVIEST
 from censoro.sampling.arrays import (
     add_at,
     count_to,
-    finite_running_total,
     locate,
     quick_log,
     running_total,
     take,
+    totals_before,
 )
 from censoro.sampling.atoms import Atoms, Ruler, draw_level, rank_ends
 from censoro.sampling.timeline import Timeline
 from censoro.sampling.variates import fold, split, uniform
+
+LANES = 4  # a power of two
 
 
 def slide(
@@ -79,12 +81,15 @@ def _slide_half(
     first_cell, stop_cell = lax.optimization_barrier((start, jnp.where(moves, stop, 0)))
     allowed = (take(first_cell, atom) <= cell) & (cell < take(stop_cell, atom))
     at_risk = timeline.known + timeline.opened  # up to a constant between two atoms
-    score = ruler.log_probability + finite_running_total(gains)[1:]
+    score = ruler.log_probability + totals_before(gains) + gains
     score -= take(atoms.jump, atom) * at_risk
     score = lax.optimization_barrier(jnp.where(allowed, score, -jnp.inf))
-    best = jnp.full(slots, -jnp.inf).at[atom].max(score, wrap_negative_indices=False)
+    # Neighbouring cells update separate maxima, so that one need not wait for the other.
+    lane = atom * LANES + (cell & LANES - 1)
+    best = jnp.full(slots * LANES, -jnp.inf).at[lane].max(score, wrap_negative_indices=False)
+    best = best.reshape(slots, LANES).max(1)
     weight = jnp.where(score > -jnp.inf, jnp.exp(score - take(best, atom)), 0.0)
-    total = finite_running_total(weight)
+    total = totals_before(weight)
     target = total[start] + u[0] * (total[stop] - total[start])
     new_cell = jnp.clip(locate(total, target), start, stop - 1)
     new_level = draw_level(u[1], ruler, new_cell, new_cell + 1)

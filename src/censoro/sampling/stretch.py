@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from censoro.lifetimes.curves import LETHAL
-from censoro.sampling.arrays import add_at, count_to, quick_log, running_total, take
+from censoro.sampling.arrays import add_at, count_to, quick_log, take, totals_before
 from censoro.sampling.atoms import Atoms, Ruler
 from censoro.sampling.timeline import Timeline
 from censoro.sampling.variates import fold, logistic, split, uniform
@@ -78,7 +78,7 @@ def _rescale(
         within = ((cell + offset + 0.5) * (1.0 / length)).astype(jnp.int32)
         return jnp.where(cell < cells, within, 2 * pairs - 1)
 
-    knots = jnp.exp(-running_total(atoms.jump))
+    knots = jnp.exp(-totals_before(jnp.pad(atoms.jump, (0, 1))))
     survival = take(knots, take(rank, cuts))
     top, middle, bottom = lax.optimization_barrier(
         (survival[:-1:2], survival[1::2], survival[2::2])

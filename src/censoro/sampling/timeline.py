@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from censoro.data import SurvivalData
-from censoro.sampling.arrays import HostArray
+from censoro.sampling.arrays import BLOCK, HostArray
 
 SMALLEST = 128
 # Beyond this length, sweeping over padding costs more than compiling again.
@@ -86,7 +86,7 @@ def index_data(data: SurvivalData) -> Timeline:
     rows = standard_length(int(repeats.sum()) or len(weights))
     truncated = bool(first.any())
     inner = padded(ends[1:], rows * (2 + truncated) + 1, np.inf)
-    ends = np.concatenate([[0.0], inner])
+    ends = np.concatenate([[0.0], inner, np.full(-(len(inner) + 1) % BLOCK, np.inf)])
 
     def tally(end: np.ndarray, chosen: np.ndarray | bool = True) -> np.ndarray:
         return np.bincount(end, weights * chosen, len(ends))
