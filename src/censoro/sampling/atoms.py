@@ -28,7 +28,7 @@ from censoro.sampling.arrays import (
     totals_before,
 )
 from censoro.sampling.slots import Slots
-from censoro.sampling.timeline import Timeline
+from censoro.sampling.timeline import LARGE, Timeline
 from censoro.sampling.variates import beta_log_odds, split, truncated_exponential, uniform
 
 # Stands for an infinite cumulative hazard, so that differences of two of them are not NaN.
@@ -77,8 +77,10 @@ def measure(base: Base, mass: Array, timeline: Timeline) -> Ruler:
     finite = jnp.isfinite(timeline.ends)
     level = -base.log_survival(jnp.where(finite, timeline.ends, 0.0))
     level = jnp.where(finite, jnp.minimum(level, HUGE), 2 * HUGE)
-    # Rounding seldom breaks the order, and mending it takes longer than all the rest.
-    level = lax.cond((level[1:] >= level[:-1]).all(), lambda x: x, lax.cummax, level)
+    if len(level) <= LARGE:
+        level = lax.cummax(level)
+    else:  # rounding seldom breaks the order, and mending it takes longer than all the rest
+        level = lax.cond((level[1:] >= level[:-1]).all(), lambda x: x, lax.cummax, level)
     share = -jnp.expm1(-jnp.diff(level, append=level[-1]))
     # Rare jumps arrive at rate mass dG / b, and b is at least mass * S0 + min(known, 1).
     edge = take(level, timeline.spell)
