@@ -32,6 +32,19 @@ def test_the_exact_process_matches_exact_moments(case):
         assert_mean(parameter(posterior, "rate"), case.rate_mean, within=0.04 * case.rate_mean)
 
 
+@pytest.mark.thorough
+@pytest.mark.parametrize("mass", [0.1, 25.0])
+def test_hundreds_of_rows_match_exact_moments(mass):
+    """So many rows take the moves' repeated passes."""
+    rng, times = np.random.default_rng(0), [0.3, 0.7, 1.5]
+    visit = rng.uniform(0, 2, 600)
+    data = cs.SurvivalData.from_current_status(visit, rng.exponential(1, 600) <= visit)
+    prior = cs.DirichletPrior(cs.Exponential(1.0), mass)
+    exact = cs.exact_posterior(data, prior, num_samples=400).survival(times)
+    moments = (exact[column].to_numpy() for column in ("estimate", "sd"))
+    assert_moments(long_fit(data, prior).draws(times), *moments)
+
+
 def importance_sample(data, edges, rate, mass, times):
     """Draws of S(times) from the grid prior, in plain NumPy, and their likelihoods."""
     rng = np.random.default_rng(1)
