@@ -47,11 +47,11 @@ def measure(design, late, options):
     start = time.process_time()
     if options.sweeps_only:
         seconds = []
-        for draws in (50, 50, 150):
+        for draws in (50, 350) * 3:
             start = time.process_time()
             cs.fit(data, prior, seed=0, num_warmup=0, num_samples=draws, num_chains=1, sweeps=1)
             seconds.append(time.process_time() - start)
-        return f"{10 * (seconds[2] - seconds[1]):.2f} ms"
+        return f"{(min(seconds[1::2]) - min(seconds[::2])) / 0.3:.2f} ms"
     posterior = cs.fit(data, prior, seed=0, num_samples=options.samples)
     seconds, table = time.process_time() - start, posterior.diagnostics
     curve = posterior.survival([0.25, 0.5, 1.0, 1.5])

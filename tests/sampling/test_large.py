@@ -62,7 +62,7 @@ def test_large_data_are_told_of_the_grid_and_get_fewer_large_draws(monkeypatch):
         return curves.CurveJob(data, cs.DirichletPrior(), 0, settings, 1.0)
 
     settings = curves.Settings(200, None, 4, None, False, False)
-    with pytest.warns(UserWarning, match=r"100,000 subjects .* cs.DirichletPrior\(grid=100\)"):
+    with pytest.warns(UserWarning, match=r"100,000 subjects.* cs.DirichletPrior\(grid=100\)"):
         job(2.0)
     assert settings.num_samples == 1000
     job(1.0)

@@ -17,9 +17,10 @@ from censoro.sampling.sites import observe, sample_curve
 USUAL_SWEEPS = 3
 # By default, independent draws are fewer where they would take more memory than this.
 USUAL_BYTES, FEWEST_DRAWS = 8e8, 1000
-# From this many subjects on, bracketed rows make the exact process slow, and its reruns are capped.
-SLOW_SUBJECTS, SLOW_SWEEPS = 50_000, 12
-_GRID = "A finite grid, as in cs.DirichletPrior(grid=100), converges in minutes at this size."
+# From this many subjects on, bracketed rows make the exact process slow. Its base takes some 30
+# sweeps to an effective draw, so it starts with more sweeps, and stops sooner.
+SLOW_SUBJECTS, SLOW_SWEEPS, MOST_SLOW_SWEEPS = 50_000, 6, 16
+_GRID = "A finite grid, as in cs.DirichletPrior(grid=100), converges about ten times sooner."
 
 
 def _model(prior: DirichletPrior, data: SurvivalData) -> None:
@@ -37,16 +38,16 @@ class CurveJob(Job):
             self.prior._for_one_curve(data)
         bracketed = (np.isfinite(data.right) & ~data._exact).any()
         self.independent = not (bracketed or self.prior._hyperpriors or self.prior.grid)
+        sweeps = 1 if self.independent or suits(self.prior, data) else USUAL_SWEEPS
         subjects = data.weights.sum()
         self.slow = bool(bracketed and self.prior.grid is None and subjects >= SLOW_SUBJECTS)
         if self.slow:
-            self.most_sweeps = SLOW_SWEEPS
+            self.most_sweeps, sweeps = MOST_SLOW_SWEEPS, SLOW_SWEEPS
             warn(
-                f"Under the exact process {subjects:,.0f} subjects take a long time, and may "
-                f"still not converge. {_GRID}",
+                f"The exact process is slow with {subjects:,.0f} subjects: 100,000 take about ten "
+                f"CPU minutes. {_GRID}",
                 UserWarning,
             )
-        sweeps = 1 if self.independent or suits(self.prior, data) else USUAL_SWEEPS
         super().__init__(Partial(_model, self.prior, data), seed, settings, sweeps, share)
 
     @property
