@@ -63,10 +63,8 @@ def fit(  # type: ignore[misc]
         num_samples: Draws to keep from each chain. The default is 1,000, or down to 250 where
             draws are independent and would take over 800 MB.
         num_chains: Chains, from dispersed starts. They run side by side.
-        sweeps: Sweeps of the sampler to each draw; 3 by default, but for very large data
-            and independent draws.
-            If neither this nor `num_samples` is given, chains that have not converged go on with
-            more sweeps, up to 64.
+        sweeps: Sweeps of the sampler to each draw; usually 3 by default. If neither this nor
+            `num_samples` is given, chains that have not converged go on with more, up to 64.
         progress_bar: By default a bar appears on a terminal or in a notebook once a run is long.
         distributed: Share the chains out among the processes of `jax.distributed`. Each must make
             the same call, and each gets the whole result. Local devices are always all used.
