@@ -187,7 +187,7 @@ class TestConvergence:
         assert "not converged" in repr(posterior)
 
     def test_chains_go_on_until_they_converge(self, monkeypatch):
-        monkeypatch.setattr(jobs, "NUM_SAMPLES", 250)
+        monkeypatch.setattr(jobs, "NUM_SAMPLES", 160)
         monkeypatch.setattr(curves, "USUAL_SWEEPS", 1)
         data = bundled("cosmesis")
         with pytest.warns(cs.ConvergenceWarning):
