@@ -77,7 +77,8 @@ def read_xls(content: bytes, source: str, options: Options) -> Table:
 def _grid(rows: list[Any], faults: dict[tuple[int, int], str], merged: Iterable[Any]) -> np.ndarray:
     """The cells, with their errors put back and each merged range filled with its value."""
     shape = len(rows), len(rows[0]) if rows else 0
-    cells = np.full(np.max([shape, *((i + 1, j + 1) for i, j in faults)], axis=0), "", object)
+    height, width = map(max, zip(shape, *((i + 1, j + 1) for i, j in faults), strict=True))
+    cells = np.full((height, width), "", dtype=object)
     if rows:
         cells[: shape[0], : shape[1]] = np.array(rows, object)
     for place, fault in faults.items():
