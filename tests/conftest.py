@@ -1,5 +1,6 @@
 import gc
 import os
+from pathlib import Path
 
 import jax
 import matplotlib
@@ -11,14 +12,30 @@ import censoro as cs
 
 matplotlib.use("Agg")
 
-# Compiling takes most of the suite's time. JAX 0.10's older code generator needs a third less.
-if jax.__version_info__[:2] == (0, 10) and "fusion_emitters" not in os.getenv("XLA_FLAGS", ""):
-    os.environ["XLA_FLAGS"] = f"--xla_cpu_use_fusion_emitters=false {os.getenv('XLA_FLAGS', '')}"
+# Workers, subprocesses and later runs share compiled programs, given the PYTHONHASHSEED of `check`.
+CACHE = {
+    "jax_compilation_cache_dir": str(Path(__file__).parents[1] / ".jax_cache"),
+    "jax_persistent_cache_min_compile_time_secs": 0.0,
+}
+for name, value in CACHE.items():
+    jax.config.update(name, type(value)(os.environ.setdefault(name.upper(), str(value))))
 
 # Tracing makes so many objects that collecting them at the usual rate is costly.
 gc.set_threshold(100_000)
 # These folders compile much and run little, so their code is not worth optimising.
 BRIEF = {"data", "lifetimes", "posterior", "storage"}
+# These folders and files hold compiled numerical code to a reference. They are marked `accuracy`.
+ACCURACY = {
+    "exact",
+    "lifetimes",
+    "test_arrays",
+    "test_bands",
+    "test_betas",
+    "test_known_posteriors",
+    "test_parametric",
+    "test_summaries",
+    "test_variates",
+}
 # These files run the same samplers, so one worker takes them all and compiles each once.
 SHARING = {
     "test_cli",
@@ -31,8 +48,20 @@ SHARING = {
 FITS = {}
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--default-compiler",
+        action="store_true",
+        help="Compile with XLA's default options, as users do, and not with the quickest.",
+    )
+
+
 def pytest_configure(config):
-    """Give each worker its own cores, so that their thread pools do not wait for each other."""
+    # Compiling takes most of the suite's time. JAX 0.10's older code generator needs a third less.
+    flags, quick = os.getenv("XLA_FLAGS", ""), not config.getoption("default_compiler")
+    if quick and jax.__version_info__[:2] == (0, 10) and "fusion_emitters" not in flags:
+        os.environ["XLA_FLAGS"] = f"--xla_cpu_use_fusion_emitters=false {flags}"
+    # Give each worker its own cores, so that their thread pools do not wait for each other.
     worker = getattr(config, "workerinput", None)
     if worker and hasattr(os, "sched_setaffinity"):
         cores = sorted(os.sched_getaffinity(0))
@@ -46,6 +75,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         group = "fits" if item.path.stem in SHARING else item.path.stem
         item.add_marker(pytest.mark.xdist_group(group))
+        if ACCURACY & {item.path.stem, item.path.parent.name}:
+            item.add_marker(pytest.mark.accuracy)
 
 
 def remembered(fit):
@@ -80,7 +111,8 @@ def as_a_script(tmp_path, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def _compile_quickly(request):
-    jax.config.update("jax_disable_most_optimizations", request.path.parent.name in BRIEF)
+    brief = request.path.parent.name in BRIEF and not request.config.getoption("default_compiler")
+    jax.config.update("jax_disable_most_optimizations", brief)
 
 
 @pytest.fixture(autouse=True)

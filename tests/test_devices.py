@@ -30,7 +30,8 @@ def batch(**options):
 
 
 def start(script, *arguments):
-    command = [sys.executable, "-W", "error::UserWarning", "-c", textwrap.dedent(script)]
+    filters = "-Werror::UserWarning", "-Wignore:Error reading persistent compilation cache entry"
+    command = [sys.executable, *filters, "-c", textwrap.dedent(script)]
     tests = Path(__file__).parent
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tests), *sys.path])}
     return subprocess.Popen([*command, *map(str, arguments)], env=environment)
