@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from censoro.data import SurvivalData
+from censoro.data.survival_data import refuse_events_at_zero
 from censoro.errors import DataError
 
 inf, nan = np.inf, np.nan
@@ -21,8 +22,7 @@ inf, nan = np.inf, np.nan
         ((None, None, 0, 1), "has no number at either end", "left missing, right missing"),
         ((-inf, inf, 0, 1), "has no number at either end", "left -inf, right inf"),
         ((nan, inf, 0, 1), "has no number at either end", "left missing, right inf"),
-        ((0, 0, 0, 1), "has its event at time 0", "left 0, right 0"),
-        ((None, 0, 0, 1), "has its event at time 0", "left missing, right 0"),
+        ((0, 0, 1, 1), "leaves before it enters", "entry 1, right 0"),
         ((3, 3, 5, 1), "leaves before it enters", "entry 5, right 3"),
         ((0, 3, 5, 1), "leaves before it enters", "entry 5, right 3"),
         ((3, 3, 3, 1), "has its event no later than its entry", "entry 3, right 3"),
@@ -76,3 +76,20 @@ def test_all_weights_zero():
 def test_unknown_closed(closed):
     with pytest.raises(DataError, match=r"'right' for \(left, right\] or 'both'"):
         SurvivalData([1], [2], closed=closed)
+
+
+def test_an_event_at_time_zero_is_exact_and_at_risk_then():
+    data = SurvivalData.from_events([0, 0, 2, 5], [1, 0, 1, 1], entry=[0, 0, 0, 1])
+    assert data.to_frame()["kind"].tolist() == ["exact", "right", "exact", "exact"]
+    assert data.at_risk([0, 0.5, 2]).tolist() == [3, 1, 2]
+    first = SurvivalData([0], [0])
+    assert first == SurvivalData([None], [0]) == SurvivalData.from_current_status([0], [1])
+
+
+def test_a_method_can_refuse_events_at_time_zero():
+    refuse_events_at_zero(SurvivalData([0, 0], [inf, 1]), "mle")
+    data = SurvivalData([1, 0], [2, 0])
+    with pytest.raises(DataError, match=r"time 0 \(row 1: time 0\). mle needs .* interval"):
+        refuse_events_at_zero(data, "mle")
+    with pytest.raises(DataError, match=r"were recorded\.$"):
+        refuse_events_at_zero(data, "mle", intervals=False)

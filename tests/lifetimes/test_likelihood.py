@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import brentq
 
 from censoro.data import SurvivalData
-from censoro.errors import ModelError
+from censoro.errors import DataError, ModelError
 from censoro.lifetimes import (
     Exponential,
     Gamma,
@@ -168,3 +168,10 @@ def test_hazard_between_at_the_edges(lifetime):
     start, end = np.array([0, 1, 0, 1, 0.0]), np.array([0, 1, inf, inf, 8])
     between = jax.jit(lifetime._log_hazard_between)(start, end, end - start)
     assert_allclose(between, [-inf, -inf, inf, inf, np.log(2)], rtol=1e-6)
+
+
+def test_an_event_at_time_zero_is_refused_or_else_nan():
+    data, lifetime = SurvivalData([1, 0, 0], [1, 0, np.inf]), Exponential(1.0)
+    with pytest.raises(DataError, match=r"event at time 0 \(row 1"):
+        log_likelihood(lifetime, data)
+    np.testing.assert_allclose(jax.jit(log_likelihood)(lifetime, data), [-1, np.nan, 0])

@@ -1,4 +1,4 @@
-"""Refuse rows that are not a possible observation of a positive lifetime."""
+"""Refuse rows that are not a possible observation of a lifetime."""
 
 from typing import NamedTuple
 
@@ -47,14 +47,6 @@ def _check_ends(ends: Ends) -> None:
         "The earlier end comes first, and both count from the same origin. Check whether the "
         "columns are swapped.",
     )
-    refuse_rows(
-        ends.right == 0,
-        "has its event at time 0",
-        "have their event at time 0",
-        shown,
-        "Lifetimes are positive. Give an event in the first unit of time as the interval "
-        "(0, 1], or move the origin earlier.",
-    )
 
 
 def _check_entry(ends: Ends, entry: np.ndarray) -> None:
@@ -80,8 +72,9 @@ def _check_entry(ends: Ends, entry: np.ndarray) -> None:
         shown | ends.left_source,
         "Both times count from the same origin.",
     )
+    # An entry of 0 means no truncation, so it admits an event at time 0.
     refuse_rows(
-        ends.right == entry,
+        (ends.right == entry) & (entry > 0),
         "has its event no later than its entry",
         "have their event no later than their entry",
         shown | ends.right_source,

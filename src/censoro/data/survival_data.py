@@ -14,7 +14,7 @@ from censoro.arguments import checked_times
 from censoro.data import codings
 from censoro.data.checks import Ends, check_closed, check_rows
 from censoro.data.columns import Columns, read_columns
-from censoro.data.messages import counted
+from censoro.data.messages import counted, refuse_rows
 from censoro.errors import ModelError
 
 if TYPE_CHECKING:
@@ -37,7 +37,8 @@ class SurvivalData:
         left: Shape (rows,). 0, -inf or missing makes the row left-censored.
         right: Shape (rows,). inf or missing makes it right-censored; equal to `left`, exact.
         entry: Shape (rows,), or one number. The row is seen only because T > entry. It counts
-            from the same origin as `left` and `right`.
+            from the same origin as `left` and `right`. 0 means no truncation: the row is at risk
+            at time 0, and may have its event then.
         weights: Shape (rows,). The whole number of subjects that each row stands for.
         closed: "right" for (left, right], or "both" for [left, right]. They differ only where
             the distribution has an atom at `left`. For whole periods, where period k stands
@@ -243,6 +244,26 @@ def checked_data(data: Any, function: str) -> SurvivalData:
             "cs.SurvivalData(left, right) or cs.SurvivalData.from_events(time, event)."
         )
     return data._on_host()
+
+
+def refuse_events_at_zero(data: SurvivalData, what: str, *, intervals: bool = True) -> None:
+    """Refuse an event at time 0, on behalf of a method that needs positive lifetimes.
+
+    `what` names the method, and `intervals` says whether it takes interval-censored rows, which
+    the remedy then offers. Traced data have no values to check, and pass.
+    """
+    if not is_concrete(data.right):
+        return
+    times = np.asarray(data.right, np.float64).ravel()
+    interval = ", or give it as the interval from 0 to one such unit" if intervals else ""
+    refuse_rows(
+        times == 0,
+        "has its event at time 0",
+        "have their event at time 0",
+        {"time": times},
+        f"{what} needs positive lifetimes. Give such an event a positive time, such as half the "
+        f"unit in which times were recorded{interval}.",
+    )
 
 
 def _checked_leaves(ends: Ends, columns: Columns, closed: str) -> list[np.ndarray]:

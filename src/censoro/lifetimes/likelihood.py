@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import Distribution
 
 from censoro.data import CensoredOriginData, SurvivalData
+from censoro.data.survival_data import is_concrete, refuse_events_at_zero
 from censoro.errors import ModelError
 from censoro.lifetimes.base import Lifetime
 from censoro.lifetimes.cdf import as_lifetime
@@ -21,6 +23,10 @@ def log_likelihood(lifetime: Any, data: SurvivalData | CensoredOriginData) -> Ar
 
     The result has shape (rows,), broadcast against the lifetime's parameters. It is not multiplied
     by `data.weights`. The function works under `jit`, `grad` and `vmap`.
+
+    Raises:
+        DataError: If a row has its event at time 0, where most densities are 0 or infinite. Traced
+            data cannot be checked, and such a row is then NaN.
     """
     if isinstance(data, CensoredOriginData):
         return course_log_likelihood(as_course(lifetime), data)
@@ -29,4 +35,6 @@ def log_likelihood(lifetime: Any, data: SurvivalData | CensoredOriginData) -> Ar
             "log_likelihood takes a lifetime first, such as Weibull(scale=2.0, shape=1.5), and "
             f"then the data. It was given a {type(lifetime).__name__}."
         )
-    return row_log_likelihood(as_lifetime(lifetime, "The first argument of log_likelihood"), data)
+    refuse_events_at_zero(data, "The likelihood")
+    rows = row_log_likelihood(as_lifetime(lifetime, "The first argument of log_likelihood"), data)
+    return rows if is_concrete(data.right) else jnp.where(data.right == 0, jnp.nan, rows)
