@@ -3,19 +3,25 @@
 pandas and Polars are never imported here: their columns convert through NumPy's array protocol.
 """
 
+from __future__ import annotations
+
 import datetime
 import decimal
 import enum
 import numbers
 import sys
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 
+from censoro.data.indexes import shared_index
 from censoro.data.messages import counted, refuse_rows
 from censoro.errors import DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Columns = dict[str, np.ndarray]
 
@@ -58,8 +64,8 @@ _REFUSED = {
 
 def read_columns(
     times: Mapping[str, Any], codes: Mapping[str, Any], *, entry: Any, weights: Any
-) -> Columns:
-    """Return fresh vectors of shape (rows,) by name, including "entry" and "weights".
+) -> tuple[Columns, pd.Index | None]:
+    """Fresh vectors (rows,) by name, including "entry" and "weights"; and their pandas index.
 
     `codes` and `weights` may hold booleans; `times` and `entry` may not.
     """
@@ -74,10 +80,9 @@ def read_columns(
         for name, values in given.items()
     }
     size = _common_length({name: column for name, column in columns.items() if column.ndim})
-    _check_indexes(given)
     columns["entry"] = np.broadcast_to(columns.get("entry", 0.0), size).copy()
     columns.setdefault("weights", np.ones(size))
-    return columns
+    return columns, shared_index(given)
 
 
 def _read(name: str, values: Any, *, booleans: bool) -> np.ndarray:
@@ -172,26 +177,3 @@ def _common_length(columns: Columns) -> int:
     if lengths == {0}:
         raise DataError("The data have no rows. Give at least one; a filter may have removed all.")
     return lengths.pop()
-
-
-def _check_indexes(given: Mapping[str, Any]) -> None:
-    """Rows pair by position, which is not what a pandas user means if the labels differ."""
-    pandas = sys.modules.get("pandas")
-    if pandas is None:
-        return
-    indexes = [(name, v.index) for name, v in given.items() if isinstance(v, pandas.Series)]
-    for name, index in indexes[1:]:
-        first_name, first = indexes[0]
-        if index.equals(first):
-            continue
-        # Compared as text, because a missing label is not equal to itself.
-        labels, others = list(first), list(index)
-        differ = [str(a) != str(b) for a, b in zip(labels, others, strict=True)]
-        refuse_rows(
-            np.array(differ),
-            f"has different pandas index labels in {first_name} and {name}",
-            f"have different pandas index labels in {first_name} and {name}",
-            {f"{first_name} label": labels, f"{name} label": others},
-            "Take the columns from one table, align them with .reindex(), or pass .to_numpy() "
-            "to pair them by position.",
-        )

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from censoro.data.design import Design
-from censoro.data.frames import as_frame, column_of
-from censoro.data.grouping import code_rows
+from censoro.data.frames import as_frame, column_of, table_index
+from censoro.data.grouping import code_columns
+from censoro.data.indexes import warn_if_misaligned
 from censoro.data.messages import refuse_rows
 from censoro.data.survival_data import SurvivalData
 from censoro.errors import DataError
@@ -19,19 +20,20 @@ if TYPE_CHECKING:
 
 
 class Labels(NamedTuple):
-    """A column of groups."""
+    """The groups in a column. For several columns, `column` and each value are tuples."""
 
     column: Hashable
     values: list[Hashable]
 
     def codes(self, frame: pd.DataFrame, role: str) -> np.ndarray:
         """The place of each row's label among those that were fitted."""
-        given, known = (
-            column_of(frame, self.column, role),
-            {v: i for i, v in enumerate(self.values)},
-        )
+        names = self.column if isinstance(self.column, tuple) else (self.column,)
+        columns = [column_of(frame, name, role) for name in names]
+        given = columns[0] if len(columns) == 1 else zip(*columns, strict=True)
+        known = {label: i for i, label in enumerate(self.values)}
         codes = np.array([known.get(label, -1) for label in given])
-        fault, shown = "a label that was not fitted", {str(self.column): given.to_numpy()}
+        fault = "a label that was not fitted"
+        shown = {str(column.name): column.to_numpy() for column in columns}
         refuse_rows(codes < 0, f"has {fault}", f"have {fault}", shown, f"Use one of {self.values}.")
         return codes
 
@@ -73,6 +75,7 @@ def matched_frame(data: SurvivalData, table: Any) -> pd.DataFrame:
             f"The table has {len(frame):,} rows and the data {len(data):,}. Build both from the "
             "same rows, in the same order."
         )
+    warn_if_misaligned(data._index, table_index(table), "the table")
     return frame
 
 
@@ -85,11 +88,17 @@ def check_events(data: SurvivalData) -> None:
 def labelled_rows(
     data: SurvivalData, frame: pd.DataFrame, name: Any, role: str
 ) -> tuple[Labels | None, np.ndarray | None]:
-    """The groups in the column `name`, and each row's place among them; None without a name."""
-    if name is None:
+    """The groups in the column `name`, and each row's place among them; None without a name.
+
+    Strata may be named by a list of columns, and are then the combinations that occur.
+    """
+    several = role == "strata" and isinstance(name, list | tuple)
+    if name is None or (several and not name):
         return None, None
-    labels, codes = code_rows(data, column_of(frame, name, role), str(name))
-    return Labels(name, labels), codes
+    chosen = [column_of(frame, one, role) for one in (name if several else [name])]
+    columns = {column.name: column for column in chosen}
+    labels, codes = code_columns(data.weights, columns)
+    return Labels(tuple(columns) if len(columns) > 1 else next(iter(columns)), labels), codes
 
 
 def frame_to_predict(table: Any) -> tuple[pd.DataFrame, bool]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from censoro.data.indexes import index_of
 from censoro.data.messages import refuse_rows
 from censoro.errors import DataError
 
@@ -36,11 +37,20 @@ def as_frame(table: Any) -> pd.DataFrame:
     return pd.DataFrame({series.name: column(series) for series in table.get_columns()})
 
 
+def table_index(table: Any) -> pd.Index | None:
+    """The pandas index of `as_frame(table)`, or None if the user gave the rows no labels."""
+    if isinstance(table, Mapping) and any(index_of(one) is not None for one in table.values()):
+        return as_frame(table).index
+    return index_of(table)
+
+
 def column_of(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
     """The column that `role` names."""
     if np.ndim(name) or name not in frame.columns:
         shown = "a column" if np.ndim(name) else repr(name)
         raise DataError(f"{role} must be the name of one of {list(frame.columns)}, not {shown}.")
+    if frame[name].ndim > 1:
+        raise DataError(f"The table has several columns called {name!r}. Keep one, or rename them.")
     return frame[name]
 
 

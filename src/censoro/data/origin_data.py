@@ -59,6 +59,7 @@ class CensoredOriginData:
     weights: np.ndarray
     lattice: float | None
     _span: int  # on a lattice, a power of two above the points in any row's window; else 0
+    _index = None  # as in `SurvivalData`
 
     def __init__(
         self,
@@ -72,8 +73,9 @@ class CensoredOriginData:
         lattice: float | None = None,
     ) -> None:
         times = dict(zip(_COLUMNS, (origin_left, origin_right, end_left, end_right), strict=False))
-        columns = read_columns(times, {}, entry=None, weights=weights)
+        columns, index = read_columns(times, {}, entry=None, weights=weights)
         self._build(columns, {name: columns[name] for name in times}, closed, lattice)
+        self._indexed(index)
 
     @classmethod
     def from_events(
@@ -92,7 +94,7 @@ class CensoredOriginData:
         `end` may be missing where `event` is 0. `closed` then concerns only the origin.
         """
         times = {"origin_left": origin_left, "origin_right": origin_right, "end": end}
-        columns = read_columns(times, {"event": event}, entry=None, weights=weights)
+        columns, index = read_columns(times, {"event": event}, entry=None, weights=weights)
         shown = {name: columns[name] for name in [*times, "event"]}
         happened, end = codings.event_indicator(columns), columns["end"]
         fault, remedy = "an event with no finite end", "Fill in the end, or set event to 0."
@@ -100,7 +102,7 @@ class CensoredOriginData:
         columns |= {"end_left": end, "end_right": np.where(happened, end, np.inf)}
         data = object.__new__(cls)
         data._build(columns, shown, closed, lattice, closed_ends=False)
-        return data
+        return data._indexed(index)
 
     @property
     def _last_end(self) -> np.ndarray:
@@ -131,7 +133,9 @@ class CensoredOriginData:
     @property
     def origin(self) -> SurvivalData:
         """The windows of the origins, as ordinary data. No origin comes after its end."""
-        return SurvivalData(self.origin_left, self._latest, weights=self.weights)
+        return SurvivalData(self.origin_left, self._latest, weights=self.weights)._indexed(
+            self._index
+        )
 
     @property
     def duration(self) -> SurvivalData:
@@ -140,7 +144,8 @@ class CensoredOriginData:
         These are the durations' own intervals only where origins are exact.
         """
         left, right = self.end_left - self._latest, self.end_right - self._earliest
-        return SurvivalData(*self._snapped(np.maximum(left, 0), right), weights=self.weights)
+        ends = self._snapped(np.maximum(left, 0), right)
+        return SurvivalData(*ends, weights=self.weights)._indexed(self._index)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the five columns."""
@@ -217,7 +222,11 @@ class CensoredOriginData:
         vars(self).update(zip(_COLUMNS, leaves, strict=True), lattice=scale[0], _span=scale[1])
 
     def _on_host(self) -> Self:
-        return jax.tree.map(np.asarray, self)
+        return jax.tree.map(np.asarray, self)._indexed(self._index)
+
+    def _indexed(self, index: pd.Index | None) -> Self:
+        vars(self)["_index"] = index
+        return self
 
     def _rows(self, chosen: np.ndarray) -> Self:
         leaves, scale = self.tree_flatten()

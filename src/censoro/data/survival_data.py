@@ -66,6 +66,10 @@ class SurvivalData:
     _followed: np.ndarray
     _exact: np.ndarray
 
+    # The pandas index of the columns given, to compare with that of a table or of groups. It is no
+    # part of the value: it is not in the pytree, and is not compared, hashed, pickled or saved.
+    _index = None
+
     def __init__(
         self,
         left: Any,
@@ -76,22 +80,29 @@ class SurvivalData:
         closed: Literal["right", "both"] = "right",
     ) -> None:
         check_closed(closed)
-        columns = read_columns({"left": left, "right": right}, {}, entry=entry, weights=weights)
+        columns, index = read_columns(
+            {"left": left, "right": right}, {}, entry=entry, weights=weights
+        )
         self._assign(closed, _checked_leaves(codings.interval_ends(columns), columns, closed))
+        self._indexed(index)
 
     @classmethod
     def from_events(cls, time: Any, event: Any, *, entry: Any = None, weights: Any = None) -> Self:
         """Right-censored data: `event` is 1 or True at an event, 0 or False at a censoring."""
-        columns = read_columns({"time": time}, {"event": event}, entry=entry, weights=weights)
-        return cls._from_ends(codings.event_ends(columns), columns)
+        columns, index = read_columns(
+            {"time": time}, {"event": event}, entry=entry, weights=weights
+        )
+        return cls._from_ends(codings.event_ends(columns), columns, index)
 
     @classmethod
     def from_current_status(
         cls, time: Any, occurred: Any, *, entry: Any = None, weights: Any = None
     ) -> Self:
         """One inspection per row: `occurred` says whether the event had happened by `time`."""
-        columns = read_columns({"time": time}, {"occurred": occurred}, entry=entry, weights=weights)
-        return cls._from_ends(codings.current_status_ends(columns), columns)
+        columns, index = read_columns(
+            {"time": time}, {"occurred": occurred}, entry=entry, weights=weights
+        )
+        return cls._from_ends(codings.current_status_ends(columns), columns, index)
 
     @classmethod
     def from_doubly_censored(
@@ -105,8 +116,8 @@ class SurvivalData:
     ) -> Self:
         """T <= time where `left_censored`, T > time where `right_censored`, else T = time."""
         sides = {"left_censored": left_censored, "right_censored": right_censored}
-        columns = read_columns({"time": time}, sides, entry=entry, weights=weights)
-        return cls._from_ends(codings.doubly_censored_ends(columns), columns)
+        columns, index = read_columns({"time": time}, sides, entry=entry, weights=weights)
+        return cls._from_ends(codings.doubly_censored_ends(columns), columns, index)
 
     @classmethod
     def from_status(
@@ -131,8 +142,8 @@ class SurvivalData:
         "survival" is R's `Surv(type="interval")`. Only interval rows use `time2`.
         """
         times = {"time": time} if time2 is None else {"time": time, "time2": time2}
-        columns = read_columns(times, {"status": status}, entry=entry, weights=weights)
-        return cls._from_ends(codings.status_ends(columns, coding), columns)
+        columns, index = read_columns(times, {"status": status}, entry=entry, weights=weights)
+        return cls._from_ends(codings.status_ends(columns, coding), columns, index)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the four columns and each row's `kind`: exact, left, right or interval."""
@@ -202,14 +213,18 @@ class SurvivalData:
         return data
 
     @classmethod
-    def _from_ends(cls, ends: Ends, columns: Columns) -> Self:
-        return cls.tree_unflatten("right", _checked_leaves(ends, columns, "right"))
+    def _from_ends(cls, ends: Ends, columns: Columns, index: pd.Index | None) -> Self:
+        return cls.tree_unflatten("right", _checked_leaves(ends, columns, "right"))._indexed(index)
 
     def _assign(self, closed: str, leaves: Iterable[Any]) -> None:
         vars(self).update(zip(_LEAVES, leaves, strict=True), closed=closed)
 
     def _on_host(self) -> Self:
-        return jax.tree.map(np.asarray, self)
+        return jax.tree.map(np.asarray, self)._indexed(self._index)
+
+    def _indexed(self, index: pd.Index | None) -> Self:
+        vars(self)["_index"] = index
+        return self
 
     def _rows(self, chosen: np.ndarray) -> Self:
         return _restore(type(self), self.closed, (leaf[chosen] for leaf in self.tree_flatten()[0]))
