@@ -68,7 +68,8 @@ def permutation(data, seed):
 def curves(data, seed, method, one):
     options = {"against": lambda t: np.exp(-t)} if one else {"by": GROUP}
     status = one and method != "logrank" and is_current_status(data)
-    if status or method in ("kolmogorov", "smirnov"):
+    relabelled = not one and not data._exact.any()
+    if status or relabelled or method in ("kolmogorov", "smirnov"):
         options |= {"num_resamples": 19, "seed": seed}
     return cs.curve_test(data, method=method, **options)
 

@@ -14,6 +14,7 @@ import censoro as cs
 from censoro.classical.hypotheses import samples, scores, weightings
 
 thorough = pytest.mark.thorough
+small = pytest.mark.filterwarnings("ignore:With fewer than 80 subjects")
 WKM = "weighted-kaplan-meier"
 EXPONENTIAL = stats.expon()
 
@@ -159,6 +160,7 @@ def test_gehan_mantel_by_pairs():
     assert_allclose([test.statistic, test.p_value], [z, stats.norm.sf(z)])
 
 
+@small
 def test_the_scores_of_right_censored_rows_sum_to_observed_less_expected():
     data, by = made("right", late=True)
     options = {"weighting": "fleming-harrington", "rho": 1, "gamma": 0.5}
@@ -166,6 +168,7 @@ def test_the_scores_of_right_censored_rows_sum_to_observed_less_expected():
     assert_allclose(tables[0].score, tables[1].score, 1e-7)
 
 
+@small
 @pytest.mark.parametrize("weighting", ICTEST)
 def test_the_score_test_under_late_entry_by_finite_differences(weighting):
     data, by = made("interval", 30, late=True)
@@ -335,6 +338,49 @@ def test_the_score_test_warns_of_scattered_single_visits():
         cs.logrank_test(*made("status"), method="score")
 
 
+def test_the_score_test_warns_of_small_samples_and_small_strata():
+    with pytest.warns(cs.ApproximationWarning, match="fewer than 80 subjects the score test"):
+        cs.logrank_test(*made("interval", 30, late=True))
+    data, by = made("interval", 120, late=True)
+    cs.logrank_test(data, by)
+    with pytest.warns(cs.ApproximationWarning, match="80 subjects to a stratum"):
+        cs.logrank_test(data, by, strata=np.arange(120) // 30)
+
+
+def one_visit(*counts):
+    """Of each of two groups, how many have had the event by time 1 and how many have not."""
+    return cs.SurvivalData.from_current_status([1] * 4, [1, 0, 1, 0], weights=counts), [0, 0, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("counts", "alternative", "exact"),
+    [
+        ((0, 2, 7, 1), "two-sided", 1 / 15),
+        ((0, 3, 3, 0), "two-sided", 1 / 10),
+        ((0, 3, 3, 0), "shorter", 1.0),
+        ((0, 20, 20, 180), "longer", stats.hypergeom.cdf(0, 220, 20, 20)),
+        ((1, 19, 40, 160), "longer", stats.hypergeom.cdf(1, 220, 41, 20)),
+    ],
+)
+def test_curves_at_or_near_0_or_1_are_compared_by_relabelling(counts, alternative, exact):
+    test = cs.curve_test(*one_visit(*counts), alternative=alternative, num_resamples=299, seed=0)
+    assert abs(test.p_value - exact) <= 3 * np.sqrt(exact * (1 - exact) / 299)
+    assert test.name.endswith("by permutation")
+
+
+def test_curves_far_from_0_and_1_are_not_relabelled():
+    assert cs.curve_test(*one_visit(20, 30, 30, 20), seed=0).num_resamples is None
+
+
+def test_few_events_are_warned_of_where_relabelling_is_no_help():
+    with pytest.warns(cs.ApproximationWarning, match="few subjects.*cs.logrank_test"):
+        cs.curve_test(*made("interval", 20, late=True))
+    data = cs.SurvivalData([1, 2], [2, np.inf], weights=[1, 39])
+    for options in ({}, {"method": "kolmogorov", "num_resamples": 1}):
+        with pytest.warns(cs.ApproximationWarning, match="few subjects.*method='logrank'"):
+            cs.curve_test(data, against=stats.expon(scale=20), **options)
+
+
 @pytest.mark.parametrize("method", [WKM, "kolmogorov"])
 def test_one_visit_time_gives_the_binomial_test(method):
     data = cs.SurvivalData.from_current_status([1, 1], [1, 0], weights=[10, 10])
@@ -401,7 +447,8 @@ def test_no_value_between_the_bounds_is_rejected():
 def run(name, data, by, scale=1.0, **options):
     function, _, choice = name.partition(" ")
     status = name == f"one {WKM}" and samples.is_current_status(data)
-    if status or choice in ("permutation", "kolmogorov", "smirnov"):
+    relabelled = name == f"two {WKM}" and not data._exact.any()
+    if status or relabelled or choice in ("permutation", "kolmogorov", "smirnov"):
         options |= {"num_resamples": 19, "seed": 1}
     if function == "point":
         return cs.point_test(data, scale, np.exp(-1), **options)
@@ -429,6 +476,7 @@ def test_a_known_effect_is_found_in_its_direction(kind, name):
     assert run(name, data, by, alternative="shorter").p_value > 0.3
 
 
+@small
 @pytest.mark.filterwarnings("ignore:.* is not identified", "ignore:On current-status data")
 @pytest.mark.parametrize(("kind", "name"), CASES)
 def test_row_order_units_and_repeated_rows_change_nothing(kind, name):
@@ -458,6 +506,7 @@ def test_a_group_that_is_never_compared_costs_a_degree_of_freedom():
     assert_allclose(test.p_value, cs.logrank_test(rows_of(data, slice(4)), list("aabb")).p_value)
 
 
+@small
 @pytest.mark.parametrize("method", ["asymptotic", "score"])
 def test_weights_warn_when_the_curve_ends_before_others_enter(method):
     data = cs.SurvivalData.from_events([1, 3, 4, 5, 6], [1] * 5, entry=[0, 2, 2, 2, 2])

@@ -62,8 +62,9 @@ def curve_test(
         until: The curves are compared up to this time; by default, as far as the data go.
         alternative: "two-sided"; or that the first group, or the sample, lives "longer" or
             "shorter".
-        num_resamples, seed: For "kolmogorov" and "smirnov", and for the area of one sample of
-            current-status data. The default is 999 resamples.
+        num_resamples, seed: For "kolmogorov" and "smirnov"; for the area of one sample of
+            current-status data; and for that of two interval-censored groups, which are relabelled
+            if either has few subjects, events or survivors. The default is 999 resamples.
     """
     data = checked_data(data, "curve_test")
     check_method(method, _TITLES)
@@ -76,17 +77,18 @@ def curve_test(
     columns: dict[str, Any] = {}
     # From one visit each the estimate's area is biased, and its information overstated.
     status = curve is not None and is_current_status(sample.data) and not is_right_censored(data)
+    distance = Distance(method, alternative, Resampling.checked(num_resamples, seed, 999))
     if method in ("kolmogorov", "smirnov") or (status and method != "logrank"):
-        distance = Distance(method, alternative, Resampling.checked(num_resamples, seed, 999))
         verdict = _resampled(sample, curve, start, end, distance)
     else:
-        refuse_resampling(num_resamples, seed, "method='kolmogorov' or 'smirnov'")
-        z, columns = _standardised(sample, curve, start, end, method)
-        verdict = normal_verdict(z, alternative)
+        if curve is not None or is_right_censored(data):
+            refuse_resampling(num_resamples, seed, "method='kolmogorov' or 'smirnov'")
+        verdict, columns = _standardised(sample, curve, start, end, distance)
 
     name = f"{_TITLES[method]} test of {'two samples' if curve is None else 'one sample'}"
     name += "" if is_right_censored(data) else " for interval-censored data"
     name += f", given T > {start:g}" * (start > 0) + f", up to {end:g}" * (end < np.inf)
+    name += ", by permutation" * (verdict.symbol != "distance" and verdict.seed is not None)
     return reported(
         name, verdict, alternative, labels, {"subjects": sample.counts.sum(1)} | columns
     )
@@ -150,18 +152,23 @@ def _resampled(
 
 
 def _standardised(
-    sample: Sample, curve: HypothesisCurve | None, start: float, until: float, method: str
-) -> tuple[float, dict[str, Any]]:
+    sample: Sample, curve: HypothesisCurve | None, start: float, until: float, distance: Distance
+) -> tuple[Verdict, dict[str, Any]]:
+    columns: dict[str, Any]
+    logrank = distance.method == "logrank"
     if is_right_censored(sample.data):
         groups = [FollowUp.within(sample.data, counts, start, until) for counts in sample.counts]
         if curve is None:
-            return two_areas(groups)
-        return (observed_and_expected if method == "logrank" else one_area)(groups[0], curve)
-    if curve is None or method != "logrank":
-        return interval_areas(sample, curve, start, until)
-    if start > 0 or until < np.inf:
+            z, columns = two_areas(groups)
+        else:
+            z, columns = (observed_and_expected if logrank else one_area)(groups[0], curve)
+    elif curve is None or not logrank:
+        return interval_areas(sample, curve, start, until, distance)
+    elif start > 0 or until < np.inf:
         raise ModelError(
             "An interval may straddle given or until, so the log-rank test of interval-censored "
             "data takes neither. Leave them out: it allows for late entry as it is."
         )
-    return interval_score(sample.data, curve)
+    else:
+        z, columns = interval_score(sample.data, curve)
+    return normal_verdict(z, distance.alternative), columns

@@ -8,10 +8,12 @@ from censoro.classical.hypotheses.significance import SINGULAR
 from censoro.classical.hypotheses.weightings import Stratum, Weighting
 from censoro.classical.runs import cover_sums
 from censoro.classical.turnbull.likelihood import Likelihood
+from censoro.data import SurvivalData
 from censoro.errors import ApproximationWarning, ModelError, warn
 
 _DENSE, _ACCURACY = 1500, 1e-10
 _LEAST_SHARING = 10  # the subjects to a visit time, on average, for it to count as a fixed one
+_LEAST_SUBJECTS = 80  # to a stratum, on average, for the level to be near the nominal one
 
 
 def information_stratum(sample: Sample, weighting: Weighting) -> Stratum:
@@ -20,7 +22,6 @@ def information_stratum(sample: Sample, weighting: Weighting) -> Stratum:
     scores, groups = pooled.scores(), len(sample.counts)
     covariance = np.zeros((groups, groups))
     if len(pooled.falls):
-        _warn_of_single_visits(sample)
         whole = _likelihood(pooled, sample.data.weights)
         sums = whole.sums(pooled.falls)
         parts = [_likelihood(pooled, counts.astype(float)) for counts in sample.counts]
@@ -52,15 +53,27 @@ def check_information(covariance: np.ndarray) -> None:
     )
 
 
-def _warn_of_single_visits(sample: Sample) -> None:
-    data = sample.data
-    if is_current_status(data) and data.weights.sum() < _LEAST_SHARING * len(data._distinct_ends()):
+def warn_if_liberal(samples: list[Sample]) -> None:
+    """Warn where the pooled NPMLE has too many parameters for the subjects that estimate them."""
+    remedy = "Without late entry, use method='permutation'; with it, cs.regress."
+    if any(_has_scattered_single_visits(sample.data) for sample in samples):
         warn(
             "On current-status data with scattered visit times the score test rejects too often: "
-            "about 9% of the time at the 5% level, with 100 subjects. Without late entry, use "
-            "method='permutation'.",
+            f"about 9% of the time at the 5% level, with 100 subjects. {remedy}",
             ApproximationWarning,
         )
+    elif sum(sample.counts.sum() for sample in samples) < _LEAST_SUBJECTS * len(samples):
+        warn(
+            f"With fewer than {_LEAST_SUBJECTS} subjects{' to a stratum' * (len(samples) > 1)} the "
+            "score test rejects too often: about 7% of the time at the 5% level, with 30 subjects. "
+            f"{remedy}",
+            ApproximationWarning,
+        )
+
+
+def _has_scattered_single_visits(data: SurvivalData) -> bool:
+    visits = len(data._distinct_ends())
+    return is_current_status(data) and data.weights.sum() < _LEAST_SHARING * visits
 
 
 def _likelihood(pooled: Pooled, weights: np.ndarray) -> Likelihood:

@@ -10,13 +10,26 @@ import numpy as np
 from censoro.classical.bootstrap import resampled_weights
 from censoro.classical.hypotheses.distances import Distance
 from censoro.classical.hypotheses.hypothesis_curve import HypothesisCurve
-from censoro.classical.hypotheses.samples import Sample, fitted, is_current_status, relabelled
-from censoro.classical.hypotheses.significance import Verdict, standardised
+from censoro.classical.hypotheses.samples import (
+    Sample,
+    enters_unevenly,
+    fitted,
+    is_current_status,
+    relabelled,
+)
+from censoro.classical.hypotheses.significance import (
+    Verdict,
+    counted_part,
+    normal_verdict,
+    standardised,
+)
 from censoro.classical.runs import cover_sums
 from censoro.classical.turnbull.cells import places_of
 from censoro.classical.turnbull.intervals import Information
 from censoro.data import SurvivalData
-from censoro.errors import DataError
+from censoro.errors import ApproximationWarning, DataError, warn
+
+_LEAST_SUBJECTS = 20  # in a group, for its own variance to be taken as known
 
 
 class Bounds:
@@ -48,6 +61,11 @@ class Bounds:
         steps = np.diff(self.times, prepend=self.start, append=self.times[-1])
         return np.min(seen, 0) * (steps[:-1] + steps[1:]) / 2
 
+    def areas(self, counts: np.ndarray, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each group's `area`: the bounds (group, 2) and the variances (group,)."""
+        areas, variances = zip(*(self.area(row, widths) for row in counts), strict=True)
+        return np.array(areas), np.array(variances)
+
     def area(self, weights: np.ndarray, widths: np.ndarray) -> tuple[np.ndarray, float]:
         """The bounds (2,) of S @ widths, and its variance by the observed information."""
         fit = fitted(self.data, self.places, weights)
@@ -65,20 +83,78 @@ def gap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def interval_areas(
-    sample: Sample, curve: HypothesisCurve | None, start: float, until: float
-) -> tuple[float, dict[str, Any]]:
-    """The z of the weighted area between the curves."""
+    sample: Sample,
+    curve: HypothesisCurve | None,
+    start: float,
+    until: float,
+    distance: Distance,
+) -> tuple[Verdict, dict[str, Any]]:
+    """Wald's test of the weighted area between the curves.
+
+    Where two groups' areas are far from normal, its p-value is by relabelling. Each relabelling is
+    standardised by its own variances, which differ between groups of unequal size.
+    """
     bounds = Bounds(sample.data, start, until)
     widths = bounds.widths(sample.counts)
-    areas, variances = zip(*(bounds.area(row, widths) for row in sample.counts), strict=True)
-    least, most = np.transpose(areas)
-    columns = {"least": least, "most": most, "sd": np.sqrt(variances)}
+    areas, variances = bounds.areas(sample.counts, widths)
+    columns = {"least": areas[:, 0], "most": areas[:, 1], "sd": np.sqrt(variances)}
+    doubtful = _far_from_normal(sample.counts, areas, variances, widths)
     if curve is None:
         other = areas[1]
     else:
         columns["expected"] = curve.survival(bounds.times, start) @ widths
         other = np.full(2, columns["expected"])
-    return standardised(float(gap(areas[0], other)), sum(variances)), columns
+    difference = float(gap(areas[0], other))
+    exchangeable = curve is None and not enters_unevenly(sample.data)
+    apart = difference != 0 and variances.sum() == 0
+    if doubtful and exchangeable and (apart or variances.sum() > 0):
+        return _relabelled_areas(sample, bounds, distance), columns
+    z = standardised(difference, variances.sum())
+    if doubtful:
+        _warn_of_few_events("cs.logrank_test" if curve is None else "method='logrank'")
+    return normal_verdict(z, distance.alternative), columns
+
+
+def _far_from_normal(
+    counts: np.ndarray, areas: np.ndarray, variances: np.ndarray, widths: np.ndarray
+) -> bool:
+    """Whether a group is small, or its area has no variance or is within 3 sd of either extreme.
+
+    At one visit time the last is the usual rule for a binomial: n p > 9 (1 - p), and the reverse.
+    """
+    room = np.minimum(areas[:, 1], widths.sum() - areas[:, 0])
+    small = counts.sum(1) < _LEAST_SUBJECTS
+    return bool((small | (variances == 0) | (room**2 < 9 * variances)).any())
+
+
+def _warn_of_few_events(remedy: str) -> None:
+    warn(
+        "A curve rests on few subjects, events or survivors, so its NPMLE understates its own "
+        f"error and the p-value may be far too small. Use {remedy}.",
+        ApproximationWarning,
+    )
+
+
+def _relabelled_areas(sample: Sample, bounds: Bounds, distance: Distance) -> Verdict:
+    def z(counts: np.ndarray) -> float:
+        """Infinite if the curves differ and neither has a variance."""
+        areas, variances = bounds.areas(counts, bounds.widths(counts))
+        difference = gap(*areas)
+        with np.errstate(divide="ignore"):
+            return float(difference / np.sqrt(variances.sum())) if difference else 0.0
+
+    def extremity(z: Any) -> Any:
+        """The arctangent keeps the order and is finite. A z that is unknown counts as extreme."""
+        angle = np.arctan(np.abs(counted_part(z, distance.alternative)))
+        return np.where(np.isnan(angle), np.pi / 2, angle)
+
+    def draw(rng: np.random.Generator, size: int) -> np.ndarray:
+        return extremity(np.array([z(one) for one in relabelled(sample.counts, rng, size)]))
+
+    observed, resampling = z(sample.counts), distance.resampling
+    p_value = resampling.p_value(extremity(observed), draw, sample.counts.size)
+    verdict = normal_verdict(observed, distance.alternative)
+    return verdict._replace(p_value=p_value, **resampling._asdict())
 
 
 def two_npmles(sample: Sample, start: float, until: float, distance: Distance) -> Verdict:
@@ -127,6 +203,10 @@ def one_npmle(
             events = rng.binomial(subjects, chance)
             return gap(outcomes(np.r_[events, subjects - events]), given)
     else:
+        counts = data.weights[None]
+        widths = bounds.widths(counts)
+        if _far_from_normal(counts, *bounds.areas(counts, widths), widths):
+            _warn_of_few_events("method='logrank'")
 
         def gaps(rng: np.random.Generator) -> np.ndarray:
             return gap(bounds(resampled_weights(data.weights, rng)), estimate)

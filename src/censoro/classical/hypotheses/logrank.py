@@ -8,7 +8,11 @@ from scipy.special import chdtrc
 
 from censoro.arguments import check_method
 from censoro.classical.hypotheses.hypergeometric import risk_set_stratum
-from censoro.classical.hypotheses.information import check_information, information_stratum
+from censoro.classical.hypotheses.information import (
+    check_information,
+    information_stratum,
+    warn_if_liberal,
+)
 from censoro.classical.hypotheses.result import HypothesisTest, reported
 from censoro.classical.hypotheses.samples import (
     Sample,
@@ -98,6 +102,8 @@ def logrank_test(
     if method == "score":
         check_information(covariance)
     verdict = _asymptotic(score, covariance, alternative, labels)
+    if method == "score":
+        warn_if_liberal(samples)
     if method == "permutation":
         resampling = Resampling.checked(num_resamples, seed, 9999)
         verdict = _permuted(verdict, parts, alternative, resampling)
