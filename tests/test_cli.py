@@ -9,6 +9,7 @@ import os
 import re
 import subprocess
 import sys
+import warnings
 from functools import cache
 from pathlib import Path
 
@@ -138,6 +139,40 @@ def test_remedies_are_spelled_as_options(capsys):
     assert re.search(r"\n +2 +31 +31 +exact\n", capsys.readouterr().out)
     assert main(["check", "~$absent.xlsx"]) == 2
     assert "Cannot read ~$absent.xlsx" in capsys.readouterr().err
+
+
+class NewWarning(UserWarning):
+    """Of a class that the command has never heard of."""
+
+
+def test_any_warning_of_a_fit_is_shown_and_reported(monkeypatch, capsys):
+    def fit(*_, **__):
+        warnings.warn("Try cs.DirichletPrior(mass=0.5, grid=40).", NewWarning, stacklevel=1)
+        return cs.load(Path(__file__).parent / "storage" / "format_1.nc")
+
+    monkeypatch.setattr(commands, "fit", fit)
+    main([*FIT, "--json", "s.json", "--html", "s.html"])
+    message = "Try --mass 0.5 --grid 40."
+    assert f"censoro: warning: {message}\n" in capsys.readouterr().err
+    assert message in json.loads(Path("s.json").read_text())["warnings"]
+    assert message in Path("s.html").read_text(encoding="utf-8")
+
+
+def test_an_event_at_time_0_is_checked_but_not_fitted(fitted, capsys):
+    Path("d.csv").write_text("Title\ntime,event,arm\n2,1,a\n3,0,b\n0,1,b\n")
+    assert main(["check", "d.csv"]) == 0
+    assert re.search(r"\n +5 +0 +0 +exact\n", capsys.readouterr().out)
+    assert main(["fit", "d.csv", "--by", "arm"]) == 2
+    assert "d.csv, line 5: the row has its event at time 0" in capsys.readouterr().err
+    assert fitted == []
+
+
+def test_check_counts_those_left_out(capsys):
+    Path("d.csv").write_text("subject,time,result\na,1,1\nb,2,0\nb,5,1\nc,,\n")
+    assert main(["check", "d.csv", "--omit", "prevalent", "unobserved"]) == 0
+    out, err = capsys.readouterr()
+    assert out.count("Left out 1 subject of 3") == err.count("Left out 1 subject of 3") == 2
+    assert re.search(r"entry +kind\n +3 +2 +5 +2 +interval\n", out)
 
 
 def test_priors():

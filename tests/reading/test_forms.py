@@ -39,6 +39,43 @@ def test_statuses_are_never_guessed(read, refusal):
 
 
 @pytest.mark.parametrize(
+    "name",
+    ["survived", "Survivor", "isAlive", "still_living", "event_free", "no_event", "überlebt"],
+)
+def test_a_column_that_means_no_event(read, refusal, name):
+    content = f"time,{name}\n3,0\n4,1\n"
+    for role in ("event", "occurred"):
+        assert "could mean an event or none" in refusal(content, **{role: name})
+    assert ends(read(content, event=name, event_values=0)) == [(3, 3), (4, inf)]
+
+
+@pytest.mark.parametrize(
+    "name", ["survival_status", "disease_free_survival", "non_survivor", "non_relapse_death"]
+)
+def test_names_that_only_resemble_those(read, name):
+    assert ends(read(f"time,{name}\n3,1\n4,0\n", event=name)) == [(3, 3), (4, inf)]
+
+
+def test_a_listed_code_that_occurs_nowhere(read, refusal):
+    content, words = "time,event\n3,Dead\n4,Alive\n", "'death' in event_values= occurs nowhere"
+    assert f"{words}. Did you mean 'Dead'?" in refusal(content, event_values="death")
+    assert words in refusal(content, event_values="death", censored_values="alive")
+    with pytest.warns(UserWarning, match="'relapsed' .* no event. The code 'relapse' .* nowhere"):
+        read("time,event\n3,dead\n4,relapsed\n", event_values=["dead", "relapse"])
+    assert len(read(content, event_values=["dead", "relapse"], censored_values="alive")) == 2
+
+
+@pytest.mark.parametrize("missing", [{"Result": 1}, "result=1", [-999, {"result": [1, 9]}]])
+def test_a_missing_code_of_one_column_spares_the_others(read, missing):
+    content = "subject,time,result,sex\na,1,0,1\na,2,1,1\na,3,2,1\n"
+    with pytest.warns(UserWarning, match=r"1 visit \(line 3\)"):
+        data, table = read(
+            content, event_values=2, censored_values=0, missing=missing, covariates="sex"
+        )
+    assert (ends(data), table["sex"].tolist()) == ([(1, 3)], [1])
+
+
+@pytest.mark.parametrize(
     ("cell", "left", "right", "closed"),
     [
         ("12+", 12, inf, "right"),
@@ -86,6 +123,53 @@ def dated(pattern):
 )
 def test_dates(read, pattern):
     assert ends(read(dated(pattern), unit="weeks")) == [(4, 9), (4, inf), (0, 9)]
+
+
+@pytest.mark.parametrize(
+    ("cell", "days"),
+    [
+        *[(cell, 64) for cell in ("5. März 2024", "05-Mrz-24", "5 de marzo de 2024", "5 mrt 2024")],
+        ("5. Dezember 2024", 339),
+        ("1er févr. 2024", 31),
+        ("1 juin 2024", 152),
+        ("1 juil. 2024", 182),
+    ],
+)
+def test_months_in_other_languages(read, cell, days):
+    assert read(f"time,event\n{cell},1\n", origin="1 Jan 2024", unit="days").left == [days]
+
+
+@pytest.mark.parametrize(
+    ("cell", "days"),
+    [
+        ("3 days", 3),
+        ("3 days 12:00:00", 3.5),
+        ("1 day, 6:00:00", 1.25),
+        ("18:00:00", 0.75),
+        ("1.5 weeks", 10.5),
+        ("720 mins", 0.5),
+    ],
+)
+def test_durations_as_text(read, cell, days):
+    assert ends(read(f"left;right\n{cell};NaT\n", unit="days")) == [(days, inf)]
+
+
+@pytest.mark.parametrize("cell", ["1.234 days", "12:30", "3", "-1 days +12:00:00"])
+def test_doubtful_or_negative_durations(refusal, cell):
+    assert f"'{cell}'" in refusal(f"left;right\n2 days;\n4 days;\n{cell};\n", unit="days")
+
+
+@pytest.mark.parametrize(
+    ("origin", "options"),
+    [
+        ("31/01/2020", {}),
+        ("1/31/2020", {}),
+        ("31.01.20", {"day_first": True}),
+        ("2020-031", {"date_format": "%Y-%j"}),
+    ],
+)
+def test_a_fixed_origin_is_spelled_like_any_date(read, origin, options):
+    assert read("time,event\n2020-02-02,1\n", origin=origin, unit="days", **options).left == [2]
 
 
 def test_day_and_month_are_never_guessed(read, refusal):
@@ -159,7 +243,7 @@ def test_a_subjects_origin_and_entry_may_be_given_once(read):
         (",9,0,y", "names no subject"),
         ("a,,0,y", "is not a time"),
         ("d,1,,y", "has no result at any visit"),
-        ("d,0,1,y", "has its event at time 0"),
+        ("d,-1,1,y", "has a negative time"),
     ],
 )
 def test_faulty_visits(refusal, row, words):

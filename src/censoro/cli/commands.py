@@ -7,7 +7,7 @@ from typing import Any
 
 from censoro import arguments as checks
 from censoro.cli import inputs, outputs
-from censoro.cli.console import collecting, complain, say
+from censoro.cli.console import collecting, complain, say, with_flags
 from censoro.cli.parser import build_parser
 from censoro.cli.priors import read_prior
 from censoro.cli.summary import Summary, aligned, headed
@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("", sys.stdout, end="")  # flush here, where a closed pipe is harmless
         return DONE
     except ValueError as error:
-        complain("error", str(error))
+        complain("error", with_flags(str(error)))
         return BAD_INPUT
     except OSError as error:  # such as a full disk behind standard output
         complain("error", str(error))
@@ -53,7 +53,7 @@ def _check(arguments: Namespace, warnings: list[str]) -> int:
     frame = reading.data.to_frame().head(count)
     columns = {reading.table.word: list(map(str, reading.table.lines[reading.rows[:count]]))}
     for name in ("left", "right", "entry", "weights"):
-        if name in ("left", "right", *reading.columns):
+        if name in ("left", "right", *reading.fields):
             columns[name] = [f"{value:.10g}" for value in frame[name]]
     columns["kind"] = list(frame["kind"])
     if groups is not None:
@@ -75,6 +75,7 @@ def _fit(arguments: Namespace, warnings: list[str]) -> int:
     with collecting(warnings):
         prior = read_prior(arguments.base, arguments.mass, arguments.grid)
         reading, groups = inputs.read_input(arguments)
+        inputs.check_positive(reading)
         _check_given(given, inputs.split(reading.data, groups))
         result: Any = fit(
             reading.data,

@@ -1,5 +1,6 @@
 """Text to and from a console that may not speak UTF-8, or may have been closed."""
 
+import ast
 import errno
 import os
 import re
@@ -13,14 +14,16 @@ from typing import TextIO
 
 from censoro.reading.options import Options
 
-_KEYWORDS = "|".join([*(field.name for field in fields(Options)), "sweeps"])
-_SETTING = re.compile(rf"""(?<![\w'"-])({_KEYWORDS})=('[^']*'|"[^"]*"|True|False|\d+|)""")
+_KEYWORDS = "|".join([*(field.name for field in fields(Options)), "sweeps", "given"])
+_NUMBER = r"\d+(?:\.\d+)?(?:e[+-]?\d+)?"
+_TEXT = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_SETTING = re.compile(
+    rf"""(?<![\w'"-])({_KEYWORDS})=({_TEXT}|\{{{_TEXT}: {_TEXT}\}}|True|False|{_NUMBER}|)"""
+)
+_PRIOR = re.compile(rf"(?:prior=)?cs\.DirichletPrior\(((?:(?:mass|grid)={_NUMBER}(?:, )?)+)\)")
 _PHRASES = {
     "day_first=True": "--day-first",
     "day_first=False": "--month-first",
-    "entry=False": "--no-entry",
-    "weights=False": "--no-weights",
-    "cs.DirichletPrior(grid=100)": "--grid 100",
     "num_samples": "--num-samples",
     "num_chains": "--num-chains",
     "num_warmup": "--num-warmup",
@@ -45,20 +48,30 @@ def say(text: str, stream: TextIO | None, end: str = "\n") -> None:
 
 def complain(kind: str, message: str) -> None:
     """Print an error or a warning."""
-    say(f"censoro: {kind}: {with_flags(message)}", sys.stderr)
+    say(f"censoro: {kind}: {message}", sys.stderr)
 
 
 def with_flags(message: str) -> str:
     """The library's message, with its keywords spelled as the command's options."""
     for phrase, flag in _PHRASES.items():
         message = message.replace(phrase, flag)
+    message = _PRIOR.sub(lambda m: re.sub(r",?( ?)(\w+)=", r"\1--\2 ", m[1]), message)
+    return _SETTING.sub(_as_flag, message)
 
-    def flag_of(match: re.Match[str]) -> str:
-        name, value = match[1].replace("_", "-"), match[2]
-        value = shlex.quote(value[1:-1]) if value[:1] in ("'", '"') else value
+
+def _as_flag(setting: re.Match[str]) -> str:
+    name, value = setting[1].replace("_", "-").replace("covariates", "by"), setting[2]
+    if value == "False":
+        return f"--no-{name}"
+    if not value.startswith(("'", '"', "{")):
         return f"--{name} {value}".strip()
-
-    return _SETTING.sub(flag_of, message)
+    try:
+        word = ast.literal_eval(value)
+    except (SyntaxError, ValueError):  # not a setting, but the file's own text
+        return setting[0]
+    word = word if isinstance(word, str) else "=".join(*word.items())
+    # After a space, a word with a leading hyphen would be taken for an option.
+    return f"--{name}{'=' if word.startswith('-') else ' '}{shlex.quote(word)}"
 
 
 def typed(argument: str) -> str:

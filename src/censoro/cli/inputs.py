@@ -11,9 +11,11 @@ import numpy as np
 
 from censoro.cli.console import typed
 from censoro.data import SurvivalData
+from censoro.data.survival_data import refuse_events_at_zero
 from censoro.errors import DataError
 from censoro.reading.assembly import Reading, read_file
 from censoro.reading.cells import clean, quoted, text_of
+from censoro.reading.fields import naming_lines
 from censoro.reading.options import Options
 
 if TYPE_CHECKING:
@@ -33,6 +35,13 @@ def read_input(arguments: Namespace) -> tuple[Reading, pd.Categorical | None]:
     except OSError as error:
         raise DataError(f"Cannot read {arguments.file}: {error.strerror or error}.") from None
     return reading, _groups(reading) if arguments.by else None
+
+
+def check_positive(reading: Reading) -> None:
+    """Refuse an event at time 0 as `fit` would, but by its line."""
+    data, columns = reading.data, reading.columns
+    with naming_lines(reading.fields, columns.get("origin"), {"prevalent": data.right == 0}):
+        refuse_events_at_zero(data, "The Bayesian fit", intervals="time" not in columns)
 
 
 def _groups(reading: Reading) -> pd.Categorical:

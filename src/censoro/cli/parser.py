@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from censoro.cli.console import typed
 from censoro.cli.priors import FAMILIES
-from censoro.reading.options import SECONDS
+from censoro.reading.options import OMISSIONS, SECONDS
 
 _COLUMNS = {
     "left": "the last time known to be free of the event",
@@ -21,6 +21,12 @@ _COLUMNS = {
     "entry": "when the subject came under observation",
     "weights": "how many subjects the row stands for",
     "origin": "the date that times count from: a column, or one date such as 2020-01-31",
+}
+_IGNORED = {
+    "entry": "ignore a column called entry",
+    "weights": "ignore a column called weights, or one that looks like frequencies",
+    "event": "do not compare the ends with a column of statuses",
+    "subject": "do not look for a subject on several rows",
 }
 _EXIT_CODES = (
     "Exit codes: 0 done, 1 a file could not be written, 2 bad input or options, 3 not converged."
@@ -100,11 +106,10 @@ def _add_columns(command: argparse.ArgumentParser) -> None:
     ).add_argument
     for role, meaning in _COLUMNS.items():
         add(f"--{role}", type=typed, metavar="COLUMN", help=meaning)
-    for role in ("entry", "weights"):
-        meaning = f"ignore a column called {role}"
+    for role, meaning in _IGNORED.items():
         add(f"--no-{role}", dest=role, action="store_const", const=False, help=meaning)
     add("--by", **_several("COLUMN"), help="columns that divide the subjects into groups")
-    add("--unit", metavar="UNIT", help=f"for dates: {', '.join(SECONDS)}")
+    add("--unit", metavar="UNIT", help=f"for dates and durations: {', '.join(SECONDS)}")
     add("--closed", choices=["right", "both"], help="(left, right] or [left, right]")
     add("--event-values", **_several("CODE"), help="the codes that mean an event")
     add("--censored-values", **_several("CODE"), help="the codes that mean none")
@@ -113,6 +118,13 @@ def _add_columns(command: argparse.ArgumentParser) -> None:
         choices=["refuse", "ignore"],
         default="refuse",
         help="what to do with a negative result after a positive one (default refuse)",
+    )
+    add(
+        "--omit",
+        **_several("WHOM"),
+        choices=OMISSIONS,
+        help="leave out and count the unobserved, who have no result, time or status; or the "
+        "prevalent, whose event came by the origin, their entry or their first visit",
     )
 
 
@@ -126,7 +138,11 @@ def _add_spelling(command: argparse.ArgumentParser) -> None:
     add("--day-first", **order, const=True, help="01/02/2024 is in February")
     add("--month-first", **order, const=False, help="01/02/2024 is in January")
     add("--date-format", type=typed, metavar="PATTERN", help="such as %%d.%%m.%%Y, or serial")
-    add("--missing", **_several("CODE"), help="more codes for a missing cell, such as -999")
+    add(
+        "--missing",
+        **_several("CODE"),
+        help="more codes for a missing cell, such as -999, or status=9 in one column",
+    )
     add("--categorical", **_several("COLUMN"), help="columns of labels, to take as written")
     add("--skip", **_several("LINE", int), help="lines that are not data")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from censoro.data import SurvivalData
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 Names = str | Iterable[str]
 Codes = str | float | Iterable[str | float]
+ColumnCodes = Mapping[str, Codes]
 
 
 @overload
@@ -32,10 +33,10 @@ def read(  # type: ignore[misc]
     left: str | None = None,
     right: str | None = None,
     time: str | None = None,
-    event: str | None = None,
+    event: str | Literal[False] | None = None,
     occurred: str | None = None,
     interval: str | None = None,
-    subject: str | None = None,
+    subject: str | Literal[False] | None = None,
     result: str | None = None,
     entry: str | Literal[False] | None = None,
     weights: str | Literal[False] | None = None,
@@ -43,11 +44,12 @@ def read(  # type: ignore[misc]
     event_values: Codes = (),
     censored_values: Codes = (),
     reversals: Literal["refuse", "ignore"] = "refuse",
+    omit: Names = (),
     origin: str | datetime.date | None = None,
     unit: str | None = None,
     covariates: Names | bool | None = None,
     categorical: Names = (),
-    missing: Codes = (),
+    missing: Codes | ColumnCodes | Iterable[str | float | ColumnCodes] = (),
     skip: int | Iterable[int] = (),
     sheet: str | None = None,
     encoding: str | None = None,
@@ -62,6 +64,10 @@ def read(  # type: ignore[misc]
     `interval`; or `subject`, `time` and `result`. A column that is called by its keyword need
     not be named. Letter case and stray spaces do not matter.
 
+    Other columns are looked at for signs of a misreading: a status that contradicts the ends,
+    frequencies, and a subject on several rows. False for `event`, `weights` or `subject` turns
+    that check off.
+
     Args:
         path: The file's path, or the open file. The format is told from the content.
         left, right: The event lies in (left, right]. A blank, NA, "." or Inf is an open end.
@@ -75,11 +81,16 @@ def read(  # type: ignore[misc]
         event_values: The codes in `event`, `occurred` or `result` that mean an event.
         censored_values: The codes that mean none. Needed if there are several.
         reversals: Whether to "refuse" or "ignore" a negative result after a positive one.
+        omit: Whom to leave out, with a warning that counts them. "unobserved": those with no
+            result, time or status. "prevalent": those whose event came by the origin, by their
+            entry or by their first visit; the others then enter at their first visit.
         origin: The column from which times count, or one date for all rows.
-        unit: For dates: "seconds", "minutes", "hours", "days", "weeks", "months" or "years".
+        unit: For dates and durations: "seconds", "minutes", "hours", "days", "weeks", "months"
+            or "years".
         covariates: Columns to return as well, or True for all the others.
         categorical: Columns whose cells are labels, to be taken as they are written.
-        missing: More codes for a missing time, result or covariate, such as -999.
+        missing: More codes for a missing time, result or covariate, such as -999. Those of one
+            column, which may be the status, are given as in {"status": 9}.
         skip: Lines to leave out, numbered as errors number them.
         sheet: The sheet's name. By default, the only one that has the columns.
         encoding, separator, decimal, day_first, date_format: Needed only where the file does not

@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 
 from censoro.reading.cells import Cell, narrow, open_end, text_of
+from censoro.reading.durations import seconds_in
 from censoro.reading.numbers import is_number, readings
 from censoro.reading.options import Options
 from censoro.reading.table import Column
@@ -18,12 +19,36 @@ CERTAIN = ""
 
 _EPOCH, _SERIAL_EPOCH = datetime(1970, 1, 1), datetime(1899, 12, 30)
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_YEAR = "january february march april may june july august september october november december"
-_MONTHS = {name[:n]: str(i) for i, name in enumerate(_YEAR.split(), 1) for n in (3, 4, 9)}
+_YEARS = {
+    "English": "january february march april may june july august september october november "
+    "december",
+    "German": "januar/jänner februar märz/mrz/maerz april mai juni juli august september oktober "
+    "november dezember",
+    "French": "janvier février/fevrier mars avril mai juin juillet août/aout septembre octobre "
+    "novembre décembre",
+    "Spanish": "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre "
+    "diciembre",
+    "Italian": "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre "
+    "novembre dicembre",
+    "Portuguese": "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro "
+    "dezembro",
+    "Dutch": "januari februari maart/mrt april mei juni juli augustus september oktober november "
+    "december",
+}
+_MONTHS = {
+    name[:length]: str(month)
+    for year in _YEARS.values()
+    for month, names in enumerate(year.split(), 1)
+    for name in names.split("/")
+    for length in (3, 4, None)
+    if name[:length] != "jui"  # juin or juillet, the one abbreviation that two months share
+}
 _ISO = re.compile(r"\d{4}-\d\d-\d\d.*|(?:19|20)\d{6}")
 _CLOCK = re.compile(r"[ t,:]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:([ap])\.?m\.?)?$")
-_DECORATION = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|[日일]$")
-_FIELD, _GAP = r"(\d{1,4}(?!\d)|[a-z]+(?![a-z]))", r"[-/., 年月년월]*"
+_DECORATION = re.compile(
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th|er)\b| de(?= )|[日일]$"
+)
+_FIELD, _GAP = r"(\d{1,4}(?!\d)|[a-zà-ÿ]+(?![a-zà-ÿ]))", r"[-/., 年月년월]*"
 _FIELDS = re.compile(rf"[, ]*{_FIELD}{_GAP}{_FIELD}{_GAP}{_FIELD}\.?")
 # Later years are placeholders, such as 9999-12-31.
 _LAST_YEAR = 2500
@@ -101,17 +126,8 @@ def read_dates(columns: Sequence[Column], options: Options) -> list[np.ndarray]:
 
 def _check_dates(column: Column, cells: list[Readings], options: Options) -> None:
     bad = [not found and open_end(c) is None for found, c in zip(cells, column.values, strict=True)]
-    if any(bad) and is_number(cell := column.values[bad.index(True)]):
-        column.refuse(
-            bad,
-            "is a number among dates",
-            "Give date_format='serial' if it is a spreadsheet's day number, or "
-            f"missing={text_of(cell)!r} if it stands for a blank. Times that already count from "
-            "the origin need no origin=.",
-        )
-    form = f" of the form {options.date_format}" if options.date_format else ""
-    remedy = "Write it as 2024-01-31, or give a pattern such as date_format='%d.%m.%Y'."
-    column.refuse(bad, f"is not a date{form}", remedy, skip=True)
+    if any(bad):
+        _refuse_text(column, bad, options.date_format)
 
     # A spreadsheet set to the other order swaps the dates that it can, and leaves the rest as text.
     typed = [cell for cell in column.values if isinstance(cell, datetime)]
@@ -124,6 +140,27 @@ def _check_dates(column: Column, cells: list[Readings], options: Options) -> Non
             "may have swapped their day and month",
             "Check those dates, and enter the column again as 2024-01-31.",
         )
+
+
+def _refuse_text(column: Column, bad: list[bool], date_format: str | None) -> None:
+    cell = column.values[bad.index(True)]
+    elapsed = "Times that already count from the origin need no origin=."
+    if is_number(cell):
+        remedy = "Give date_format='serial' if it is a spreadsheet's day number"
+        column.refuse(
+            bad, "is a number among dates", f"{remedy}{column.or_missing(bad)}. {elapsed}"
+        )
+    if seconds_in(cell) is not None:
+        column.refuse(bad, "is a duration among dates", elapsed)
+    text, remedy = narrow(text_of(cell)), "Write it as 2024-01-31"
+    if not any(map(str.isdigit, text)):
+        remedy += f"{column.or_missing(bad)}."
+    elif (words := re.findall(r"[^\W\d]{3,}", text)) and not _MONTHS.keys() & words:
+        remedy += f". The names of months are read only in {', '.join(_YEARS)}."
+    else:
+        remedy += ", or give a pattern such as date_format='%d.%m.%Y'."
+    form = f" of the form {date_format}" if date_format else ""
+    column.refuse(bad, f"is not a date{form}", remedy, skip=True)
 
 
 def _order(columns: Sequence[Column], parsed: list[list[Readings]], options: Options) -> str:
@@ -164,9 +201,7 @@ def _check_years(column: Column, moments: list[datetime | None]) -> None:
     this_year = date.today().year
     years = [moment.year if moment else this_year for moment in moments]
     if any(far := [year > _LAST_YEAR for year in years]):
-        cell = text_of(column.values[far.index(True)])
-        remedy = f"Correct it, or give missing={cell!r} if it stands for an open end."
-        column.refuse(far, "is centuries away", remedy)
+        column.refuse(far, "is centuries away", f"Correct it{column.or_missing(far)}.")
     short = [
         year > this_year + 1 and str(year) not in text_of(cell) and not is_number(cell)
         for year, cell in zip(years, column.values, strict=True)

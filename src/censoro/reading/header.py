@@ -32,6 +32,11 @@ def folded(name: str) -> str:
     return re.sub(r"[\s_]+|(?<=\w)[.-](?=[^\W\d])", " ", name).strip("#: ")
 
 
+def words_of(name: str) -> str:
+    """The name as words in lower case: "is alive" for "isAlive" or "IS_ALIVE"."""
+    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+
+
 def names_of(row: Iterable[Any]) -> list[str]:
     """A row's cells as names."""
     return [text_of(clean(cell)) for cell in row]

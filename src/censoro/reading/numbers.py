@@ -72,11 +72,12 @@ def read_numbers(
 
 
 def _refuse_text(column: Column, text: np.ndarray, remedy: str) -> None:
-    cell = column.values[text.argmax()]
-    if isinstance(cell, str) and _NOTATION.fullmatch(cell):
-        remedy += f", or give interval={column.name!r} for times such as 12+ and (6, 10]"
-    elif isinstance(cell, str) and len(cell) < 20 and not any(map(str.isdigit, cell)):
-        remedy += f", or give missing={cell!r} if it stands for a blank"
+    cell = column.first_cell(text)
+    if column.role == "time" and _NOTATION.fullmatch(cell):
+        remedy += f", or give interval={column.name!r} in place of the time and the status, for "
+        remedy += "times such as 12+ and (6, 10]"
+    elif len(cell) < 20 and not any(map(str.isdigit, cell)):
+        remedy += column.or_missing(text)
     column.refuse(text, "is not a number", f"{remedy}.", skip=True)
 
 

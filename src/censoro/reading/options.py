@@ -1,7 +1,7 @@
 """The checked options of `read`."""
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -19,6 +19,8 @@ FORMS = (
 )
 ROLES = tuple(dict.fromkeys(role for form in FORMS for role in form))
 TIMES = ("left", "right", "time", "interval")
+STATUSES = ("event", "occurred", "result")
+OMISSIONS = ("unobserved", "prevalent")
 DAY = 86400.0
 SECONDS = {
     "seconds": 1.0,
@@ -43,10 +45,10 @@ class Options:
     left: str | None = None
     right: str | None = None
     time: str | None = None
-    event: str | None = None
+    event: str | Literal[False] | None = None
     occurred: str | None = None
     interval: str | None = None
-    subject: str | None = None
+    subject: str | Literal[False] | None = None
     result: str | None = None
     entry: str | Literal[False] | None = None
     weights: str | Literal[False] | None = None
@@ -54,6 +56,7 @@ class Options:
     event_values: Any = ()
     censored_values: Any = ()
     reversals: str = "refuse"
+    omit: Any = ()
     origin: str | datetime.date | None = None
     unit: str | None = None
     covariates: Any = None
@@ -68,16 +71,18 @@ class Options:
     date_format: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("event_values", "censored_values", "categorical", "missing"):
-            setattr(self, name, _several(getattr(self, name)))
+        for name in ("event_values", "censored_values", "categorical", "missing", "omit"):
+            setattr(self, name, several(getattr(self, name)))
         if self.covariates is not True:
-            self.covariates = () if self.covariates is False else _several(self.covariates)
-        self.skip = tuple(checked_count(line, "skip", 1) for line in _several(self.skip))
+            self.covariates = () if self.covariates is False else several(self.covariates)
+        self.skip = tuple(checked_count(line, "skip", 1) for line in several(self.skip))
         self._check_names()
         self._check_spelling()
         if self.closed is not None:
             check_closed(self.closed)
         check_method(self.reversals, ("refuse", "ignore"), "reversals")
+        for kind in self.omit:
+            check_method(kind, OMISSIONS, "omit")
         if self.unit is not None:
             plural = str(self.unit).lower().removesuffix("s") + "s"
             self.unit = plural if plural in SECONDS else self.unit
@@ -86,15 +91,19 @@ class Options:
     @property
     def forms(self) -> list[dict[str, str]]:
         """The forms that have all the named roles, each with its columns' names by role."""
-        named = {role for role in ROLES if getattr(self, role) is not None}
-        fitting = [form for form in FORMS if named <= set(form)]
+        named = {role for role in ROLES if getattr(self, role)}
+        ignored = {role for role in ROLES if getattr(self, role) is False}
+        fitting = [form for form in FORMS if named <= set(form) and not ignored & set(form)]
         if not fitting:
-            given = ", ".join(f"{role}=" for role in ROLES if role in named)
+            given = ", ".join(
+                f"{role}={'False' * (role in ignored)}" for role in ROLES if role in named | ignored
+            )
             raise DataError(f"{given} do not go together. {NAME_THE_COLUMNS}")
         return [{role: getattr(self, role) or role for role in form} for form in fitting]
 
     def _check_names(self) -> None:
         names = [(role, getattr(self, role)) for role in ROLES]
+        names = [pair for pair in names if pair not in (("event", False), ("subject", False))]
         names += [(role, getattr(self, role) or None) for role in ("entry", "weights")]
         names += [("categorical", name) for name in self.categorical]
         if self.covariates is not True:
@@ -129,8 +138,9 @@ class Options:
             )
 
 
-def _several(values: Any) -> tuple[Any, ...]:
+def several(values: Any) -> tuple[Any, ...]:
+    """One value or several, as a tuple."""
     if values is None:
         return ()
-    single = isinstance(values, str) or not isinstance(values, Iterable)
+    single = isinstance(values, str | Mapping) or not isinstance(values, Iterable)
     return (values,) if single else tuple(values)

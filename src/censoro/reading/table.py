@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
 import numpy as np
 
 from censoro.errors import DataError
-from censoro.reading.cells import Cell, clean, code_of, quoted
+from censoro.reading.cells import Cell, clean, code_of, quoted, text_of
 from censoro.reading.decoding import UNDECODED, encoding_remedy
+from censoro.reading.options import STATUSES
 
 UNCALCULATED = "#UNCALCULATED"
 _ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "####")
 _LINES_SHOWN = 3
+# The roles in which a cell may be blank, and those in which that leaves its row without an outcome.
+_MAY_BE_BLANK = ("left", "right", "visit", "result", "covariate")
+_OUTCOMES = ("time", "interval", "event", "occurred", "origin")
 
 
 @dataclass
@@ -37,19 +41,24 @@ class Table:
         self.cells, self.lines = self.cells[rows], self.lines[rows]
         self.widths = None if self.widths is None else self.widths[rows]
 
-    def column(self, position: int, missing: Iterable[Any] = (), hint: str = "") -> Column:
-        """The cleaned column, with blanks for the codes in `missing`."""
+    def column(
+        self, position: int, role: str, missing: Iterable[Any] = (), hint: str = ""
+    ) -> Column:
+        """The cleaned column, with blanks for the codes in `missing`. Each cell is legible."""
+        column = replace(self.unchecked_column(position), role=role, hint=hint)
+        if absent := {code_of(clean(code)) for code in missing}:
+            column.values = ["" if code_of(value) in absent else value for value in column.values]
+        column.check_legible()
+        return column
+
+    def unchecked_column(self, position: int) -> Column:
+        """The cleaned column, whatever it holds."""
         raw = self.cells[:, position].tolist()
         if bool in set(map(type, raw)):  # True would pass for 1
             raw = list(map(clean, raw))
         places: dict[Any, int] = {}
         codes = np.array([places.setdefault(cell, len(places)) for cell in raw], np.intp)
-        values = list(map(clean, places))
-        if absent := {code_of(clean(code)) for code in missing}:
-            values = ["" if code_of(value) in absent else value for value in values]
-        column = Column(self, position, codes, values, hint)
-        column.check_legible()
-        return column
+        return Column(self, position, codes, list(map(clean, places)))
 
     def place(self, row: int) -> str:
         """Such as "line 7"."""
@@ -81,6 +90,7 @@ class Column:
     position: int
     codes: np.ndarray  # (row,) places in `values`
     values: list[Cell]
+    role: str = ""  # a keyword of `read`, "visit" for a visit's time, or "covariate"
     hint: str = ""  # added to the remedy of any error
 
     @property
@@ -95,6 +105,21 @@ class Column:
     def quote(self, row: int) -> str:
         """Such as "'12' in column 'left'"."""
         return f"{quoted(self.table.cells[row, self.position])} in column {quoted(self.name)}"
+
+    def first_cell(self, marked: Any) -> str:
+        """The whole text of the first cell that holds one of the `marked` values."""
+        return text_of(clean(self.table.cells[self.first_row(marked), self.position]))
+
+    def or_missing(self, marked: Any, meaning: str = "a blank") -> str:
+        """The end of a remedy: to declare the first `marked` cell missing, where that would do."""
+        if self.role not in (*_MAY_BE_BLANK, *_OUTCOMES):
+            return ""
+        cell = self.first_cell(marked)
+        # In other columns a number or a status may well be a true value.
+        own = self.role in STATUSES or code_of(cell).lstrip("-").replace(".", "").isdigit()
+        setting = {self.name: cell} if own else cell
+        omit = " and omit='unobserved'" * (self.role in _OUTCOMES)
+        return f", or give missing={setting!r}{omit} if it stands for {meaning}"
 
     def refuse(self, marked: Any, cause: str, remedy: str, *, skip: bool = False) -> None:
         """Refuse the rows that hold any of the `marked` values. `skip` offers to leave one out."""
@@ -122,6 +147,5 @@ class Column:
                 "Open the workbook in a spreadsheet program and save it again.",
             )
             if any(marked := [text.startswith(_ERRORS) for text in texts]):
-                error = texts[marked.index(True)]
-                remedy = f"Mend the cell, or give missing={error!r} if it stands for a blank."
+                remedy = f"Mend the cell{self.or_missing(marked)}."
                 self.refuse(marked, "is a spreadsheet error", remedy)

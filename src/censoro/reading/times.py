@@ -1,13 +1,14 @@
 """Columns of numbers, dates or durations as times from the origin."""
 
 from collections import Counter
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
 from censoro.reading import dates
 from censoro.reading.cells import Cell, open_end
+from censoro.reading.durations import read_durations, seconds_in
 from censoro.reading.numbers import is_number, read_numbers
 from censoro.reading.options import SECONDS, Options
 from censoro.reading.table import Column
@@ -38,7 +39,7 @@ def kind_of(column: Column, date_format: str | None = None) -> str | None:
 
 
 def _kind(cell: Cell, date_format: str | None) -> str | None:
-    if isinstance(cell, timedelta):
+    if seconds_in(cell) is not None:
         return "duration"
     return "date" if dates.parse(cell, date_format) else "number" if is_number(cell) else None
 
@@ -49,7 +50,8 @@ def read_times(columns: dict[str, Column], start: datetime | None, options: Opti
     date_format = options.date_format if counted else None
     by_kind = {kind_of(column, date_format): column for column in reversed(columns.values())}
     listed, first = list(columns.values()), next(iter(columns.values()))
-    if "date" in by_kind or start or date_format:
+    # Times that are neither numbers nor durations, and count from an origin, are meant as dates.
+    if "date" in by_kind or start or date_format or (counted and set(by_kind) == {None}):
         column = by_kind.get("date", first)
         if not counted:
             remedy = "Name the column that times count from with origin=, and give a unit=."
@@ -59,7 +61,7 @@ def read_times(columns: dict[str, Column], start: datetime | None, options: Opti
             values["origin"] = np.full(len(first.codes), dates.seconds(start))
     elif "duration" in by_kind:
         column = by_kind["duration"]
-        values = {role: _durations(one) for role, one in columns.items()}
+        values = {role: read_durations(one) for role, one in columns.items()}
     else:
         values = dict(zip(columns, read_numbers(listed, options), strict=True))
         # Day numbers give days whichever date they count from.
@@ -68,7 +70,7 @@ def read_times(columns: dict[str, Column], start: datetime | None, options: Opti
             remedy += " For a spreadsheet's day numbers, give date_format='serial'." * counted
             _refuse_first(first, "is not a date, so it cannot be put in another unit", remedy)
         if "origin" in columns and options.unit:
-            remedy = "Give its date_format, such as '%y%m%d'; or leave out unit= to subtract as is."
+            remedy = "Give a pattern such as date_format='%y%m%d', or leave out unit= to subtract."
             huge = np.abs(values["origin"]) >= _MOST_DAYS
             columns["origin"].refuse_rows(huge, "is too large for a number of days", remedy)
         return Times(values, 1.0)
@@ -81,10 +83,3 @@ def read_times(columns: dict[str, Column], start: datetime | None, options: Opti
 def _refuse_first(column: Column, cause: str, remedy: str) -> None:
     row = column.first_row([open_end(cell) is None for cell in column.values])
     column.refuse_rows(np.arange(len(column.codes)) == row, cause, remedy)
-
-
-def _durations(column: Column) -> np.ndarray:
-    values = [c.total_seconds() if isinstance(c, timedelta) else open_end(c) for c in column.values]
-    remedy = "Give all the times the same format."
-    column.refuse([v is None for v in values], "is not a duration, as other times are", remedy)
-    return np.array(values, np.float64)[column.codes]
