@@ -15,6 +15,7 @@ from censoro.data.checks import check_closed, check_weights
 from censoro.data.columns import Columns, read_columns
 from censoro.data.messages import counted, refuse_rows
 from censoro.data.survival_data import SurvivalData, is_concrete, leaf_key, read_only
+from censoro.data.ties import restore_ties
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +47,8 @@ class CensoredOriginData:
     Attributes:
         origin_left, origin_right, end_left, end_right, weights: Read-only float64 arrays (rows,),
             with 0 and inf for open limits. On a lattice each window is stored without its left
-            limit, so that period k is (k - step, k].
+            limit, so that period k is (k - step, k]. Off a lattice, times that are equal but for
+            rounding are all set to the least of them.
 
     Raises:
         DataError: If any row is not a possible observation. No row is ever dropped.
@@ -116,6 +118,9 @@ class CensoredOriginData:
         step = checked_lattice(step)
         origin = _window(columns, "origin", shown, closed == "both", step)
         end = _window(columns, "end", shown, closed == "both" and closed_ends, step)
+        if step is None:
+            times = restore_ties([*origin, *end], apart=[origin, end, (origin[0], end[1])])
+            origin, end = (times[0], times[1]), (times[2], times[3])
         refuse_rows(
             end[1] <= origin[0] + 1.5 * (step or 0),
             "has an end no later than its origin can be",

@@ -15,6 +15,7 @@ from censoro.data import codings
 from censoro.data.checks import Ends, check_closed, check_rows
 from censoro.data.columns import Columns, read_columns
 from censoro.data.messages import counted, refuse_rows
+from censoro.data.ties import as_recorded, restore_ties
 from censoro.errors import ModelError
 
 if TYPE_CHECKING:
@@ -46,7 +47,8 @@ class SurvivalData:
 
     Attributes:
         left, right, entry, weights: Read-only float64 arrays of shape (rows,), in the order
-            given, with 0 and inf for open ends.
+            given, with 0 and inf for open ends. Times that are equal but for rounding, such as
+            0.1 + 0.2 and 0.3, are all set to the least of them.
 
     Raises:
         DataError: If any row is not a possible observation. No row is ever dropped.
@@ -162,7 +164,7 @@ class SurvivalData:
         times = checked_times(times)
         counts = [
             self.weights[((self.entry < t) | (self.entry == 0)) & (t <= self.left)].sum()
-            for t in times
+            for t in self._as_recorded(times)
         ]
         return pd.Series(counts, pd.Index(times, name="time"), np.int64, "at_risk")
 
@@ -243,6 +245,10 @@ class SurvivalData:
         ends = np.unique(np.stack([self.left, self.right])[:, self.weights > 0])
         return ends[(ends > 0) & (ends < np.inf)]
 
+    def _as_recorded(self, times: np.ndarray) -> np.ndarray:
+        """The times asked about; where one is a time of the data but for rounding, that time."""
+        return as_recorded(times, [np.asarray(t) for t in (self.left, self.right, self.entry)])
+
     def _kinds(self) -> np.ndarray:
         tests = [np.asarray(self._exact), np.isinf(self.right), np.asarray(self.left) == 0]
         return np.select(tests, ["exact", "right", "left"], "interval")
@@ -283,7 +289,8 @@ def refuse_events_at_zero(data: SurvivalData, what: str, *, intervals: bool = Tr
 
 def _checked_leaves(ends: Ends, columns: Columns, closed: str) -> list[np.ndarray]:
     left, right, entry, weights = ends.left, ends.right, columns["entry"], columns["weights"]
-    check_rows(ends, entry, weights)
+    left, right, entry = restore_ties([left, right, entry], apart=[(left, right), (entry, right)])
+    check_rows(ends._replace(left=left, right=right), entry, weights)
     exact = left == right
     start = np.maximum(left, entry)
     if closed == "both":
