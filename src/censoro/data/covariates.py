@@ -50,8 +50,8 @@ class Terms(NamedTuple):
         cls, data: SurvivalData, frame: pd.DataFrame, formula: str, stratum: np.ndarray | None
     ) -> tuple[Terms, np.ndarray]:
         """The terms, and the table's centred and scaled matrix (row, term)."""
-        design, matrix = Design.learn(formula, frame)
         counted = data.weights > 0
+        design, matrix = Design.learn(formula, frame, counted)
         design.check_rank(matrix[counted], (counted * 0 if stratum is None else stratum)[counted])
         centre = data.weights @ matrix / data.weights.sum()
         scale = np.sqrt(data.weights @ (matrix - centre) ** 2 / data.weights.sum())

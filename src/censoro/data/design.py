@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from censoro.data.frames import column_of, like, plain, refuse_missing
+from censoro.data import formulas
+from censoro.data.expressions import Evaluation
+from censoro.data.frames import column_of, like
 from censoro.data.messages import refuse_rows
-from censoro.errors import DataError, ModelError
+from censoro.data.rewritten import CONVERT, Part, Rewritten
+from censoro.errors import DataError, ModelError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_CONVERT = "Divide a duration by a unit, subtract an origin from a date, and put labels in C()."
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,40 +24,54 @@ class Design:
 
     formula: str
     terms: tuple[str, ...]
+    _parts: tuple[Part, ...]
+    _rewritten: Rewritten
     _spec: Any
     _fitted: pd.DataFrame  # the columns that the formula uses
 
     @classmethod
-    def learn(cls, formula: str, frame: pd.DataFrame) -> tuple[Design, np.ndarray]:
-        """The design, and the table's matrix (row, term). The baseline stands for an intercept."""
-        import formulaic
-        import pandas as pd
+    def learn(
+        cls, formula: str, frame: pd.DataFrame, counted: np.ndarray | None = None
+    ) -> tuple[Design, np.ndarray]:
+        """The design, and the table's matrix (row, term). The baseline stands for an intercept.
 
-        try:
-            parsed = formulaic.Formula(formula) if isinstance(formula, str) else None
-        except formulaic.errors.FormulaicError as error:
-            raise ModelError(f"Cannot read the formula {formula!r}: {error}") from None
-        if not isinstance(parsed, formulaic.SimpleFormula):
-            raise ModelError(
-                "The formula must be text that names only covariates, such as 'age + treatment', "
-                f"not {formula!r}. The event times come from the data."
-            )
-        frame = frame.reset_index(drop=True)
-        frame = pd.DataFrame({name: plain(column) for name, column in frame.items()}, frame.index)
-        matrix, _ = _evaluate(parsed, formula, frame)
+        `counted` marks the rows that have subjects. A level that none of them has gets no term,
+        and in the matrix its rows repeat the first counted one.
+        """
+        parsed = formulas.parse(formula)
+        rewritten = Rewritten.of(formula, parsed, frame)
+        fitted = rewritten.read(frame)
+        matrix, evaluation, _ = rewritten.evaluate(rewritten.terms, fitted)
+        kept = _rows_in_counted_levels(evaluation, fitted, counted)
+        rows = np.arange(len(frame))
+        if counted is not None and not kept.all():
+            fitted = rewritten.read(frame[kept])
+            matrix = rewritten.evaluate(rewritten.terms, fitted)[0]
+            rows = (kept.cumsum() - 1)[np.where(kept, rows, counted.argmax())]
         spec = matrix.model_spec
-        variables = spec.variables_by_source.get("data", ())
-        names = sorted({name if name in frame else name.root for name in variables})
-        for name in names:
-            refuse_missing(name, frame[name])
-        terms = tuple(name for name in matrix.columns if name != "Intercept")
-        design = cls(formula, terms, spec, frame[names])
-        return design, design._numbers(matrix)
+        parts = rewritten.parts(spec)
+        terms = tuple(term for part in parts for term in part.terms)
+        _check_names(terms)
+        _warn_of_surprises(formula, parts, evaluation)
+        design = cls(formula, terms, parts, rewritten, spec, fitted)
+        return design, design._numbers(matrix.iloc[rows])
 
     def expand(self, name: str) -> list[str]:
-        """The terms that one part of the formula gives, such as the levels of a category."""
-        parts = {str(part.term): part.columns for part in self._spec.structure}
-        return [term for term in parts.get(name, ()) if term in self.terms]
+        """The terms that one part of the formula gives, such as the levels of a category.
+
+        The part may be named as it was written, or by its columns: "g" stands for C(g), "age" for
+        bs(age, df=4), and "g:age" for their interaction.
+        """
+        import formulaic
+
+        try:
+            (asked,) = formulaic.Formula([name])
+            names = {factor.expr for factor in asked.factors}
+        except (formulaic.errors.FormulaicError, SyntaxError, ValueError):
+            names = {name}
+        chosen = [part for part in self._parts if part.factors in (names, {name})]
+        chosen = chosen or [part for part in self._parts if part.variables in (names, {name})]
+        return [term for part in chosen for term in part.terms]
 
     def matrix(self, frame: pd.DataFrame) -> np.ndarray:
         """The matrix (row, term) of other rows."""
@@ -71,7 +85,8 @@ class Design:
 
         def evaluate(*parts: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
             rows = pd.concat([self._fitted, *parts], ignore_index=True)
-            return _evaluate(self._spec, self.formula, rows)
+            matrix, _, mismatch = self._rewritten.evaluate(self._spec, rows)
+            return matrix, mismatch
 
         matrix, mismatch = evaluate(new)
         if mismatch:
@@ -88,15 +103,16 @@ class Design:
         return values
 
     def _numbers(self, matrix: pd.DataFrame) -> np.ndarray:
+        matrix = matrix.drop(columns="Intercept", errors="ignore").set_axis(self.terms, axis=1)
         for term in self.terms:
             if matrix[term].dtype.kind not in "iufb":
-                raise DataError(f"The term {term!r} is not a number. {_CONVERT}")
+                raise DataError(f"The term {term!r} is not a number. {CONVERT}")
             column, fault = matrix[term].to_numpy(np.float64), "a term that is not finite"
             remedy = "Correct the value, or change the formula."
             refuse_rows(
                 ~np.isfinite(column), f"has {fault}", f"have {fault}", {term: column}, remedy
             )
-        return matrix[list(self.terms)].to_numpy(np.float64)
+        return matrix.to_numpy(np.float64)
 
     def check_rank(self, matrix: np.ndarray, stratum: np.ndarray) -> None:
         """Refuse a term that adds nothing to the baselines and the terms before it."""
@@ -113,18 +129,48 @@ class Design:
                 )
 
 
-def _evaluate(spec: Any, formula: str, frame: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
-    """formulaic's matrix of every row, and whether one has a level that was not fitted."""
-    from formulaic.errors import DataMismatchWarning, FormulaicError
+def _rows_in_counted_levels(
+    evaluation: Evaluation, fitted: pd.DataFrame, counted: np.ndarray | None
+) -> np.ndarray:
+    """Which rows have only levels that some counted row has. Every row must have a level."""
+    import pandas as pd
 
-    try:
-        with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
-            warnings.simplefilter("always")
-            matrix = spec.get_model_matrix(frame, context={}, na_action="ignore")
-    except (FormulaicError, TypeError, ValueError) as error:
-        remedy = "" if isinstance(error, FormulaicError) else f". {_CONVERT}"
-        raise DataError(
-            f"Cannot evaluate the formula {formula!r} on a table with the columns "
-            f"{list(frame.columns)}: {error}{remedy}"
-        ) from None
-    return matrix, any(issubclass(one.category, DataMismatchWarning) for one in caught)
+    kept = np.ones(len(fitted), bool)
+    shown = {name: column.to_numpy() for name, column in fitted.items()}
+    for values, listed in evaluation.categories:
+        levels = pd.Series(np.asarray(values, object))
+        # formulaic would count such a row in the reference level.
+        lost = levels.isna() if listed is None else ~levels.isin(listed)
+        fault = "no level in one of the formula's categories"
+        remedy = "Give every value a level" + (": add it to levels=." if listed else ".")
+        refuse_rows(lost.to_numpy(), f"has {fault}", f"have {fault}", shown, remedy)
+        if counted is not None and not counted.all():
+            kept &= levels.isin(levels[counted]).to_numpy()
+    return kept
+
+
+def _check_names(terms: tuple[str, ...]) -> None:
+    taken = {"Intercept"}
+    for term in terms:
+        if term in taken:
+            raise ModelError(
+                f"A column of the table is called {term!r}, which is the name of another term or "
+                f"of the intercept. Rename the column, or write I(Q({term!r}))."
+            )
+        taken.add(term)
+
+
+def _warn_of_surprises(formula: str, parts: tuple[Part, ...], evaluation: Evaluation) -> None:
+    for part in parts:
+        if not part.terms:
+            warn(
+                f"In the formula {formula!r}, {':'.join(sorted(part.factors))} has no coefficient, "
+                "because every subject is in one level. Leave it out.",
+                UserWarning,
+            )
+    if evaluation.bitwise:
+        warn(
+            f"In the formula {formula!r}, &, | or ~ acts on the binary digits of a number. To "
+            "combine conditions, put each comparison in parentheses, as in I((x > 60) & (y > 0)).",
+            UserWarning,
+        )
