@@ -299,6 +299,67 @@ def test_a_likelihood_without_a_maximum_is_refused(event, x, options):
         cs.cox(cs.SurvivalData.from_events(np.arange(1, 7), event), {"x": x}, "x", **options)
 
 
+@pytest.mark.parametrize("model", ["ph", "po"])
+@pytest.mark.parametrize("x", [[1, 1, 0, 0, 1], [0, 0, 1, 1, 0]])
+def test_the_edge_of_a_plateau_is_no_maximum(model, x):
+    """Any ratio on one side of 1 lets the baseline give S(1 | x) = S(2 | 1 - x) = 1/2."""
+    with pytest.raises(cs.ModelError, match=r"no single maximum: it is level in \['x'\]"):
+        cs.cox(cs.SurvivalData([0, 1, 0, 3, 0], [1, INF, 2, INF, 4]), {"x": x}, "x", model=model)
+
+
+def test_a_plateau_along_two_terms_at_once():
+    data = cs.SurvivalData([0, 1, 0, 3, 0, 3], [1, INF, 2, INF, 2, INF])
+    with pytest.raises(cs.ModelError, match=r"level in \['x', 'z'\]"):
+        cs.cox(data, {"x": [1, 1, 0, 0, 1, 1], "z": [0, 0, 0, 0, 1, 1]}, "x + z")
+
+
+SITES = pd.DataFrame(
+    {"time": range(1, 11), "x": [1, 0, 1, 1, 0, 0, 0, 1, 1, 0], "site": list("aabaababab")}
+)
+
+
+def at_sites(table, weight=1):
+    """Nobody at site b has the event."""
+    weights = np.where(table["site"] == "a", weight, 1)
+    return cs.SurvivalData.from_events(table["time"], table["site"] == "a", weights=weights)
+
+
+def test_a_monotone_likelihood_gives_rs_finite_coefficient():
+    with pytest.warns(cs.ConvergenceWarning, match=r"no finite estimate for \['site\[T.b\]'\]"):
+        fit = cs.cox(at_sites(SITES), SITES, "x + site")
+    assert_allclose(fit.coefficients.iloc[0, :2], [-0.19495, 0.92128], 0, 5e-6)
+    assert fit.ratios().iloc[1].isna().all()
+    assert "no finite estimate" in repr(fit)
+    without = cs.cox(at_sites(SITES), SITES, "x").log_likelihood
+    ratio = fit.test("site").loc["likelihood-ratio", "statistic"]
+    assert ratio == pytest.approx(2 * (fit.log_likelihood - without))
+    for curve in (lambda: fit.baseline, lambda: fit.predict({"x": 0, "site": "b"})):
+        with pytest.raises(cs.ModelError, match="needs every coefficient"):
+            curve()
+
+
+@pytest.mark.parametrize("weight", [1, 1000])
+@pytest.mark.parametrize(
+    "options", [{"ties": "breslow"}, {"method": "full"}, {"model": "po"}], ids=str
+)
+def test_the_limit_is_the_fit_without_the_level_that_has_no_events(options, weight):
+    rest = SITES.query("site == 'a'")
+    expected = cs.cox(at_sites(rest, weight), rest, "x", **options)
+    with pytest.warns(cs.ConvergenceWarning, match="no finite estimate"):
+        fit = cs.cox(at_sites(SITES, weight), SITES, "x + site", **options)
+    assert_allclose(fit.coefficients[:1], expected.coefficients, 1e-5)
+    assert_allclose(fit.test("x"), expected.test("x"), 1e-5, 1e-12)
+
+
+def test_a_difference_of_two_terms_can_set_a_level_apart():
+    table = SITES.assign(u=SITES["time"] % 2, v=SITES["time"] % 2 + (SITES["site"] == "b"))
+    rest = table.query("site == 'a'")
+    with pytest.warns(cs.ConvergenceWarning, match=r"no finite estimate for \['u', 'v'\]"):
+        fit = cs.cox(at_sites(SITES), table, "x + u + v")
+    expected = cs.cox(at_sites(rest), rest, "x + u")
+    assert_allclose(fit.coefficients[:1], expected.coefficients[:1], 1e-6)
+
+
 @pytest.mark.parametrize(("method", "size"), [("partial", 200), ("full", 25)])
 def test_a_wild_value_is_not_taken_for_that(method, size):
     data, table = tied_cohort(1, 60), covariates(3, 60)
@@ -361,8 +422,6 @@ def test_refusals():
         cs.cox(data, table.assign(x=table["x"].mask(table.index == 3)), "x")
     with pytest.raises(cs.DataError, match="No subject has had the event"):
         cs.cox(cs.SurvivalData([1, 2], [INF, INF]), {"x": [0, 1]}, "x")
-    with pytest.raises(cs.DataError, match="Group True has no subjects"):
-        cs.cox(data, table.assign(s=data.weights == 0), "x", strata="s")
     with pytest.raises(cs.DataError, match="partial likelihood cannot"):
         cs.cox(BRACKETED, COSMESIS, "rct", ties="efron")
     apart = cs.SurvivalData([1, 2, 5, 6], [1, 2, 5, 6], entry=[0, 0, 3, 3])

@@ -525,7 +525,7 @@ CENSORED = cs.SurvivalData.from_events([1, 2, 3, 4], [0] * 4)
 @pytest.mark.parametrize(
     ("data", "by", "message"),
     [
-        (EMPTY, PAIRS, "Group 'b' has no subjects"),
+        (EMPTY, PAIRS, "the one group 'a'"),
         (FOUR, list("aaaa"), "the one group 'a'"),
         (FOUR, ["a", None, "b", "b"], "1 row has no group"),
         (CENSORED, PAIRS, "no events"),

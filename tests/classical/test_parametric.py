@@ -1,6 +1,7 @@
 """Parametric maximum likelihood, against R, formulas by hand and a plain version in SciPy."""
 
 import json
+import math
 import pickle
 from pathlib import Path
 
@@ -455,6 +456,65 @@ def test_no_maximum(data, family, cause):
 def test_no_maximum_in_a_regression(family, model, data, x, cause):
     with pytest.raises(cs.ModelError, match=f"no maximum.*{cause}"):
         cs.mle(data, family, {"x": x}, "x", model=model)
+
+
+@pytest.mark.parametrize("eventless", ["a", "b"])
+def test_separation_leaves_the_other_terms_their_limits(eventless):
+    x, apart = np.array([1, 0, 1, 1, 0, 0, 0, 1, 1, 0]), np.isin(np.arange(10), [2, 5, 7, 9])
+    data = cs.SurvivalData.from_events(np.arange(1, 11), ~apart)
+    table = {"x": x, "site": np.where(apart == (eventless == "a"), "a", "b")}
+    with pytest.warns(cs.ConvergenceWarning, match=r"no finite estimate for \['site\[T.b\]'\]"):
+        fit = cs.mle(data, cs.Weibull, table, "x + site")
+    rest = cs.mle(exact(data.left[~apart]), cs.Weibull, {"x": x[~apart]}, "x")
+    # The scale is that of site a.
+    finite = ["x", "scale", "shape"] if eventless == "b" else ["x", "shape"]
+    assert fit.parameters().dropna(how="all").index.tolist() == finite
+    np.testing.assert_allclose(fit.parameters().loc[finite], rest.parameters().loc[finite], 1e-6)
+    np.testing.assert_allclose(
+        fit.covariance.loc[finite, finite], rest.covariance.loc[finite, finite], 1e-6
+    )
+    assert fit.log_likelihood == pytest.approx(rest.log_likelihood)
+    assert "boundary" not in repr(fit)
+    for use in (fit.test, fit.residuals, lambda: fit.lifetime, lambda: fit.predict(table)):
+        with pytest.raises(cs.ModelError, match="needs every coefficient"):
+            use()
+    with pytest.raises(cs.ModelError, match=r"no maximum: the terms \['site"):
+        cs.mle(data, cs.LogNormal, table, "x + site", model="po")
+
+
+@pytest.mark.filterwarnings("ignore:The data end at")
+@pytest.mark.parametrize(
+    ("family", "power", "mean"),
+    [
+        (cs.Exponential, 1, lambda rate: 1 / rate),
+        (cs.Weibull, 3, lambda scale, shape: scale * math.gamma(1 + 1 / shape)),
+        (cs.LogNormal, 2, lambda mu, sigma: np.exp(mu + sigma**2 / 2)),
+        (cs.Gamma, 1, lambda shape, rate: shape / rate),
+        (cs.LogLogistic, 0.5, lambda scale, shape: scale / np.sinc(1 / shape)),
+        # The shape is 1.01, so that a tenth of the mean lies past the quadrature.
+        (cs.LogLogistic, 1.03, lambda scale, shape: scale / np.sinc(1 / shape)),
+    ],
+)
+def test_the_mean_restricted_to_inf_is_the_familys_mean(family, power, mean):
+    fit = cs.mle(exact((np.arange(1, 51) / np.arange(50, 0, -1)) ** power), family)
+    at = fit.parameters()["estimate"].to_numpy()
+    slopes = (
+        np.array([mean(*at + step) - mean(*at - step) for step in 1e-7 * np.eye(len(at))]) / 2e-7
+    )
+    centre, sd = mean(*at), np.sqrt(slopes @ fit.covariance.to_numpy() @ slopes)
+    expected = [centre, sd, *centre * np.exp(np.array([-1, 1]) * 1.959963985 * sd / centre)]
+    table = fit.restricted_mean([2, inf])
+    np.testing.assert_allclose(table.loc[inf], expected, 1e-4)
+    np.testing.assert_allclose(table.loc[2], fit.restricted_mean(2).loc[2])
+
+
+def test_a_mean_given_a_time_and_an_infinite_mean():
+    with pytest.warns(cs.ExtrapolationWarning, match="The data end at 3"):
+        table = cs.mle(exact([1, 2, 3]), cs.Exponential).restricted_mean(inf, given=1)
+    np.testing.assert_allclose(table.iloc[0, :2], [3, 2 / 3**0.5])
+    with pytest.warns(cs.ExtrapolationWarning):
+        table = cs.mle(exact([0.01, 1, 100]), cs.LogLogistic).restricted_mean(inf)
+    np.testing.assert_equal(table.to_numpy(), [[inf, np.nan, np.nan, np.nan]])
 
 
 def test_a_perfect_fit_has_no_maximum():

@@ -8,7 +8,7 @@ from censoro.classical.groups import by_group
 from censoro.classical.origin.calls import origin_estimate
 from censoro.classical.turnbull.calls import curve_estimate
 from censoro.data import CensoredOriginData, SurvivalData
-from censoro.data.survival_data import checked_data
+from censoro.data.survival_data import checked_data, refuse_events_at_zero
 from censoro.errors import ModelError
 
 
@@ -50,6 +50,7 @@ def npmle(
             raise ModelError("Under a censored origin npmle takes no by. Fit each group's rows.")
         return origin_estimate(data, method, lattice, max_iterations)
     data = checked_data(data, "npmle")
+    refuse_events_at_zero(data, "The NPMLE, unlike cs.kaplan_meier,")
     if lattice is not None:
         raise ModelError("lattice is for CensoredOriginData. Leave it out.")
     if method is not None:

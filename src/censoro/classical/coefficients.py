@@ -25,6 +25,25 @@ class Coefficients(ABC):
         """The terms, with their estimates and standard errors (term,) in the table's units."""
 
     @property
+    def _monotone(self) -> str:
+        """Which terms have no finite estimate, if the likelihood is monotone in any."""
+        terms, estimate, _ = self._coefficients()
+        named = [term for term, value in zip(terms, estimate, strict=True) if np.isnan(value)]
+        if not named:
+            return ""
+        return (
+            f"There is no finite estimate for {named}: the likelihood rises for ever with their "
+            "size, as when a level has no events. They are NaN, and the other estimates are their "
+            "limits. Merge levels, leave those terms out, or use cs.regress, whose prior keeps "
+            "effects finite."
+        )
+
+    def _check_finite(self) -> None:
+        """Refuse what needs every coefficient."""
+        if self._monotone:
+            raise ModelError(f"This needs every coefficient. {self._monotone}")
+
+    @property
     def coefficients(self) -> pd.DataFrame:
         """By term, the log ratio, its standard error and its 95% Wald interval."""
         terms, estimate, sd = self._coefficients()

@@ -20,6 +20,16 @@ from censoro.data.covariates import (
 )
 
 Prediction = TypeVar("Prediction")
+_ROUNDING = 1e-9  # on terms with a standard deviation of 1
+
+
+def null_space(design: np.ndarray) -> np.ndarray:
+    """An orthonormal basis (column, k), whose row is exactly 0 for a column that takes no part."""
+    # The triangle has the same null space, at a size that does not grow with the rows.
+    padded = np.r_[design, np.zeros((1, design.shape[1]))]
+    _, sizes, axes = np.linalg.svd(np.linalg.qr(padded, "r"))
+    basis = axes[(sizes > _ROUNDING).sum() :].T
+    return basis * (np.linalg.norm(basis, axis=1) > _ROUNDING)[:, None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,8 @@ def draw_steps(
         whole = query._replace(method=inference.bands[0])
         count = 20 if whole.method == "bonferroni" else len(times)
         wide = _shade(curve[inside], count, lambda chosen: inference.band(chosen, whole, None))
-    ax = plots.draw_curve(table, wide, query.level, plots.survival_name(query.start), ax, **style)
+    name = plots.survival_name(max(query.start, 0.0))
+    ax = plots.draw_curve(table, wide, query.level, name, ax, **style)
     plots.draw_bounds(ax, times, least, most)
     return ax
 

@@ -21,7 +21,7 @@ from censoro.arguments import (
 )
 from censoro.classical import drawing, notes
 from censoro.classical.bootstrap import Bootstrap, resampled_weights
-from censoro.classical.inference import REACHED, Inference, Limits, Query
+from censoro.classical.inference import REACHED, Inference, Limits, Query, checked_horizons
 from censoro.classical.steps import Steps
 from censoro.data import SurvivalData, coverage
 from censoro.data.messages import counted
@@ -184,19 +184,24 @@ class CurveEstimate:
         """The mean of min(T, time), which is the area under S up to that time.
 
         The estimate puts each mass midway between its earliest and its latest place, and the
-        limits span both. After the last identified time it is NaN.
+        limits span both. After the last identified time it is NaN. A time of inf gives the mean,
+        which is identified only if the curve reaches 0.
         """
-        times, query = checked_times(times), self._query(level, given, None, ("plain",))
+        asked, query = checked_horizons(times), self._query(level, given, None, ("plain",))
+        ends = np.r_[query.start, self._steps.left, self._steps.right]
+        times = np.where(np.isinf(asked), ends[np.isfinite(ends)].max(), asked)
+        endless = np.isinf(asked) & (self._steps.bounds(times, query.start)[1] > 0)
         before = np.minimum(times, query.start)
         areas = [self._steps.pieces(time, query.start).sum(1) for time in times]
         least, most = before + np.reshape(areas, (-1, 2)).T
         errors = [self._inference.area(time, query) for time in times]
         sd, lower, upper = np.reshape(errors, (-1, 3)).T
-        notes.warn_of_bounds([f"The mean up to {time:g}" for time in times], least, most)
+        most, upper = np.where(endless, np.inf, [most, upper])
+        notes.warn_of_bounds([f"The mean up to {time:g}" for time in asked], least, most)
         self._warn_if_open(self._steps.spanned(np.r_[query.start, times], query.start), query.start)
-        beyond = (least < most) & self._steps.beyond(times)
+        beyond = endless | (least < most) & self._steps.beyond(times)
         estimate, sd = np.where(beyond, np.nan, [(least + most) / 2, sd])
-        return tabulate([estimate, sd, before + lower, before + upper], times, "time")
+        return tabulate([estimate, sd, before + lower, before + upper], asked, "time")
 
     def bootstrap(self, num_resamples: int = 1000, seed: int | None = None) -> CurveEstimate:
         """The same estimate, with percentile limits from refits to resampled subjects."""
@@ -246,7 +251,7 @@ class CurveEstimate:
         if overlay:
             style.setdefault("label", self._name)
         ax = drawing.draw_steps(self._inference, times, query, band, ax, **style)
-        overlays.draw(ax, overlay, times, start)
+        overlays.draw(ax, overlay, times[times >= 0], max(start, 0.0))
         if self.data is not None:
             plots.draw_at_risk(ax, self.data.at_risk, at_risk, label)
         return ax
@@ -270,7 +275,8 @@ class CurveEstimate:
             return "No time has an identified fall."
         places = np.unique(np.minimum(passed, ends[-1]))
         times = steps.right[places]
-        limits = self._inference.limits(times, Query(0.0, 0.95, self._inference.methods[0]))
+        query = Query(steps.origin, 0.95, self._inference.methods[0])
+        limits = self._inference.limits(times, query)
         table = tabulate([levels[places], *limits], [f"S({time:g})" for time in times], "time")
         return str(table.rename_axis(None).to_string(float_format="{:.3f}".format, na_rep="-"))
 
@@ -279,7 +285,8 @@ class CurveEstimate:
         return self._inference.steps
 
     def _start(self, given: float | None) -> float:
-        start, steps = checked_given(given), self._steps
+        steps = self._steps
+        start = steps.origin if given is None else checked_given(given)
         if not steps.outlasts(start):
             raise ValueError(
                 f"The estimate has no mass after {start:g}, so there is no curve given T > "
@@ -306,7 +313,7 @@ class CurveEstimate:
     def _table(self, times: np.ndarray, start: float, limits: Limits) -> pd.DataFrame:
         """The estimate beside its limits, with a warning of whatever the data leave open."""
         least, most = self._steps.bounds(times, start)
-        condition = f" | T > {start:g}" if start else ""
+        condition = f" | T > {start:g}" if start > 0 else ""
         notes.warn_of_bounds([f"S({time:g}{condition})" for time in times], least, most)
         self._warn_if_open(times, start)
         estimate = np.where((least < most) & self._steps.beyond(times), np.nan, (least + most) / 2)
@@ -319,4 +326,5 @@ class CurveEstimate:
 
     def _line(self, times: np.ndarray, start: float) -> pd.Series:
         """The curve as an overlay, joined across the intervals in which it is not identified."""
+        start = start or self._steps.origin
         return drawing.line(self._steps, self._steps.spanned(times, start), start).dropna()

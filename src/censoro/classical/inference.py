@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from censoro.arguments import checked_times
 from censoro.classical.steps import Steps
 from censoro.tables import critical_value
 
@@ -34,6 +35,14 @@ class Limits(NamedTuple):
     sd: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+
+
+def checked_horizons(times: Any) -> np.ndarray:
+    """The times (time,) of restricted means. Unlike others, they may be inf."""
+    array = np.atleast_1d(np.asarray(times))
+    if array.dtype.kind != "f" or array.ndim != 1:
+        return checked_times(times)
+    return np.where(array == np.inf, np.inf, checked_times(np.where(array == np.inf, 0.0, array)))
 
 
 def transformed(survival: np.ndarray, reach: np.ndarray, transform: str) -> np.ndarray:

@@ -53,6 +53,11 @@ class Steps:
         whole = self.ended[after] == self.ended[since]
         return np.where(whole, np.exp(self.hazard[since] - self.hazard[after]), 0.0)
 
+    @property
+    def origin(self) -> float:
+        """The `start` that conditions on nothing: 0, or just before it if there is mass at 0."""
+        return -float(np.finfo(float).tiny) if self.right[0] == 0 else 0.0
+
     def outlasts(self, start: float) -> bool:
         """Whether there is mass after `start`."""
         return bool(self.ended[self.counts(np.array(start))[0]] < self.ended[-1])

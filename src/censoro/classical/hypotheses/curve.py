@@ -24,7 +24,7 @@ from censoro.classical.hypotheses.significance import (
 from censoro.classical.hypotheses.weighted_areas import one_area, two_areas
 from censoro.classical.product_limit.risk import is_right_censored
 from censoro.data import SurvivalData
-from censoro.data.survival_data import checked_data
+from censoro.data.survival_data import checked_data, refuse_events_at_zero
 from censoro.errors import DataError, ModelError
 
 _TITLES = {
@@ -67,6 +67,7 @@ def curve_test(
             if either has few subjects, events or survivors. The default is 999 resamples.
     """
     data = checked_data(data, "curve_test")
+    refuse_events_at_zero(data, "curve_test")
     check_method(method, _TITLES)
     check_alternative(alternative)
     start, end = _window(given, until)

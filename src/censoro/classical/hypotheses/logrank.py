@@ -35,7 +35,7 @@ from censoro.classical.hypotheses.weightings import Stratum, Weighting
 from censoro.classical.product_limit.risk import is_right_censored
 from censoro.data import SurvivalData
 from censoro.data.grouping import code_rows
-from censoro.data.survival_data import checked_data
+from censoro.data.survival_data import checked_data, refuse_events_at_zero
 from censoro.errors import ApproximationWarning, DataError, ModelError, warn
 
 _METHODS = {
@@ -92,6 +92,8 @@ def logrank_test(
     samples = tallied(data, codes, None if strata is None else code_rows(data, strata, "strata")[1])
     counting = is_right_censored(data) and weighting != "finkelstein"
     method = _checked_method(method, samples, weighting, counting)
+    if method == "score" or not counting:
+        refuse_events_at_zero(data, "A test that rests on the NPMLE")
     if method != "permutation":
         refuse_resampling(num_resamples, seed, "method='permutation'")
 

@@ -17,7 +17,7 @@ from censoro.classical.linear.solution import Settings
 from censoro.classical.product_limit.risk import refuse_bracketed
 from censoro.data import SurvivalData
 from censoro.data.messages import refuse_rows
-from censoro.data.survival_data import checked_data
+from censoro.data.survival_data import checked_data, refuse_events_at_zero
 from censoro.errors import ApproximationWarning, ConvergenceWarning, ModelError, warn
 
 
@@ -116,6 +116,8 @@ def _check_options(method: str, bandwidth: Any, variance: str) -> None:
 
 
 def _check_data(data: SurvivalData, method: str, variance: str) -> None:
+    intervals = METHODS[method].intervals and variance != "events"
+    refuse_events_at_zero(data, "A regression of log time", intervals=intervals)
     refuse_rows(
         (data.entry > 0) & (data.weights > 0),
         "enters late",

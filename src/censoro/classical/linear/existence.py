@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from censoro.classical.covariates import null_space
 from censoro.classical.linear.rows import Rows
 from censoro.classical.parametric.existence import _harmless_direction
 from censoro.errors import ModelError
@@ -11,19 +12,12 @@ from censoro.errors import ModelError
 _ROUNDING = 1e-9  # on terms with a standard deviation of 1
 
 
-def loose_directions(design: np.ndarray) -> np.ndarray:
-    """A basis (column, direction) of the changes of the parameters that move none of these rows."""
-    triangle = np.linalg.qr(np.r_[design, np.zeros((1, design.shape[1]))], "r")
-    _, sizes, axes = np.linalg.svd(triangle)
-    return axes[(sizes > _ROUNDING).sum() :].T
-
-
 def check_terms(rows: Rows, names: Sequence[str]) -> None:
     """Refuse terms that are collinear among these rows, and rows that are all open on one side."""
     if np.isinf(rows.low).all() or np.isinf(rows.high).all():
         side = "left" if np.isinf(rows.low).all() else "right"
         raise ModelError(f"Every subject is {side}-censored, so the data cannot tell any effect.")
-    if (loose := loose_directions(rows.design)).size:
+    if (loose := null_space(rows.design)).size:
         raise ModelError(
             f"The terms {_named(loose[:, 0], names)} are constant or collinear among the subjects "
             "about whose times anything is known. Leave one of them out."
@@ -33,7 +27,7 @@ def check_terms(rows: Rows, names: Sequence[str]) -> None:
 def check_separation(rows: Rows, names: Sequence[str]) -> None:
     """Refuse terms that can carry some censored rows past all the others, and move no event."""
     side = np.isinf(rows.high) * 1.0 - np.isinf(rows.low)
-    if not (loose := loose_directions(rows.design[side == 0])).size:
+    if not (loose := null_space(rows.design[side == 0])).size:
         return
     direction = _harmless_direction((side[:, None] * rows.design @ loose)[side != 0])
     if direction is not None:
@@ -47,7 +41,7 @@ def check_separation(rows: Rows, names: Sequence[str]) -> None:
 
 def check_events_span(rows: Rows, needer: str, remedy: str) -> None:
     """Refuse rows whose exact times alone have no least-squares fit."""
-    if loose_directions(rows.design[rows.exact]).size:
+    if null_space(rows.design[rows.exact]).size:
         raise ModelError(
             f"{needer} needs terms that are neither constant nor collinear among the subjects with "
             f"an event. {remedy}"
@@ -56,7 +50,7 @@ def check_events_span(rows: Rows, needer: str, remedy: str) -> None:
 
 def check_spread(rows: Rows, errors: np.ndarray) -> None:
     """Refuse a perfect fit that no exact times hold in place."""
-    if rows.sd(errors) < _ROUNDING and loose_directions(rows.design[rows.exact]).size:
+    if rows.sd(errors) < _ROUNDING and null_space(rows.design[rows.exact]).size:
         raise ModelError(
             "The data do not single out the coefficients: a whole range of them fits, as when one "
             "line passes through every interval or all subjects share one inspection time. Use "

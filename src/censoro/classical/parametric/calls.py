@@ -17,7 +17,7 @@ from censoro.classical.parametric.surface import Surface
 from censoro.data import SurvivalData, coverage
 from censoro.data.covariates import matched_frame
 from censoro.data.grouping import code_rows
-from censoro.data.survival_data import checked_data
+from censoro.data.survival_data import checked_data, refuse_events_at_zero
 from censoro.errors import ConvergenceWarning, DataError, ModelError, warn
 from censoro.lifetimes import Family
 from censoro.lifetimes.wrappers import check_model
@@ -74,8 +74,12 @@ def mle(
 
     Raises:
         ModelError: If the likelihood has no maximum. The message gives the cause.
+
+    Warns:
+        ConvergenceWarning: If only some coefficients are finite. The others are NaN.
     """
     data = checked_data(data, "mle")
+    refuse_events_at_zero(data, "A parametric family")
     _check(family, table, formula)
     check_model(model)
     most = checked_count(max_iterations, "max_iterations", 1)
@@ -124,12 +128,18 @@ def _fit(
 
     law = Law(family, model if matrix.size else None, typical_time(rows))
     surface = Surface(law, rows, matrix[telling])
+    level, fixed = np.zeros((1, 0)), np.full(surface.terms + len(law.names), np.nan)
     if covariates and surface.terms:
-        existence.check_separation(surface, covariates.terms.names)
-    ascent = maximise(surface, max_iterations)
-    fit = ParametricEstimate(data, covariates, surface, ascent, max_iterations)
+        surface, level = existence.separated_limit(surface, covariates.terms.names)
+    if level.size:
+        existence.check_rows(surface.rows, family, True)
+        fixed[existence.aliased(level)] = 0.0
+    ascent = maximise(surface, max_iterations, fixed)
+    fit = ParametricEstimate(data, covariates, surface, ascent, level, max_iterations)
     if ascent.outcome == "none":
         raise ModelError(fit._complaint)
     if ascent.outcome == "unfinished":
         warn(prefix + fit._complaint, ConvergenceWarning)
+    if fit._monotone:
+        warn(prefix + fit._monotone, ConvergenceWarning)
     return fit

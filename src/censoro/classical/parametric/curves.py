@@ -11,6 +11,7 @@ from scipy.special import expit
 
 from censoro import overlays, plots, report
 from censoro.arguments import checked_given, checked_probabilities, checked_times
+from censoro.classical.inference import checked_horizons
 from censoro.classical.parametric.bands import band_critical_value
 from censoro.classical.parametric.fitted import Fitted, sensitivity
 from censoro.data import SurvivalData, coverage
@@ -69,15 +70,24 @@ class Summaries:
     ) -> pd.DataFrame:
         """The mean of min(T, time), which is the area under S up to that time.
 
-        The limits are symmetric in the log of the ratio of the areas under and over S.
+        The limits are symmetric in the log of the ratio of the areas under and over S. A time of
+        inf gives the mean, with limits that are symmetric in the log of the area under S. A mean
+        that is infinite has no sd or limits.
         """
-        times, start = self._asked(times, given)
-        under, over, loadings = self._curve().areas(start, times)
+        curve, start = self._curve(), checked_given(given)
+        times = coverage.later_times(self.data, start) if times is None else checked_horizons(times)
+        self._warn_of_extrapolation(times, start)
+        endless = np.isinf(times)
+        under, over, loadings = curve.areas(start, np.where(endless, start, times))
+        if endless.any():
+            under[endless], loadings[endless] = curve.mean(start)
         sd, inside = np.linalg.norm(loadings, axis=1), (under > 0) & (over > 0)
         with np.errstate(all="ignore"):
-            margin = np.outer([-1, 1], critical_value(level) * (sd / under + sd / over))
-            shares = expit(np.log(under) - np.log(over) + margin)
-        limits, before = np.where(inside, (under + over) * shares, under), np.minimum(times, start)
+            margin = np.outer([-1, 1], critical_value(level) * sd)
+            shares = expit(np.log(under) - np.log(over) + margin / under + margin / over)
+            limits = np.where(inside, (under + over) * shares, under)
+            limits = np.where(endless, under * np.exp(margin / under), limits)
+        before = np.minimum(times, start)
         return tabulate([before + under, sd, *(before + limits)], times, "time")
 
     def plot(

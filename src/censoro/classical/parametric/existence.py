@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from censoro.classical.covariates import null_space
 from censoro.classical.parametric.ascent import Ascent
 from censoro.classical.parametric.surface import Surface
 from censoro.data import SurvivalData
@@ -49,29 +50,43 @@ def check_rows(rows: SurvivalData, family: type[Family], has_terms: bool) -> Non
         )
 
 
-def check_separation(surface: Surface, terms: Sequence[str]) -> None:
-    """Refuse terms that can improve the fit of some censored rows for ever, and harm no row."""
-    rows, design = surface.rows, np.c_[surface.matrix, np.ones(len(surface.rows))]
+def separated_limit(surface: Surface, terms: Sequence[str]) -> tuple[Surface, np.ndarray]:
+    """The likelihood's limit where terms improve some censored rows for ever, and harm none.
+
+    Those rows' probabilities tend to 1, so the limit is the likelihood of the rest. Beside it goes
+    a basis (term + 1, k) of the changes in the coefficients and an intercept that leave it level.
+    It is refused if no coefficient stays finite, or if the family cannot take up an intercept.
+    """
+    design = np.c_[surface.matrix, np.ones(len(surface.rows))]
     # 1 where later is always better, -1 where sooner is, and 0 where there is a best time.
-    side = np.isinf(rows.right) * 1.0 - (rows._start == 0)
-    # The triangle has the null space of the two-sided rows, at a size that does not grow with them.
-    _, sizes, axes = np.linalg.svd(np.linalg.qr(np.r_[design[side == 0], 0 * design[:1]], "r"))
-    loose = axes[(sizes > _ROUNDING).sum() :].T
-    if not loose.size or not side.any():
-        return
-    direction = _harmless_direction((side[:, None] * design @ loose)[side != 0])
-    if direction is None:
-        return
-    direction = loose @ direction
-    named = [term for term, part in zip(terms, direction, strict=False) if abs(part) > 1e-6]
-    sides = set(side[np.abs(design @ direction) > 1e-6].tolist())
+    side = np.isinf(surface.rows.right) * 1.0 - (surface.rows._start == 0)
+    loose, kept = null_space(design[side == 0]), np.ones(len(side), bool)
+    while loose.size and side[kept].any():
+        direction = _harmless_direction((side[:, None] * design @ loose)[kept & (side != 0)])
+        if direction is None:
+            break
+        kept &= np.abs(design @ loose @ direction) <= 1e-6
+    if kept.all():
+        return surface, np.zeros((design.shape[1], 0))
+    level = null_space(design[kept])
+    infinite = np.abs(level[:-1]).sum(1) > 0
+    if surface.law.closed and not infinite.all():
+        return Surface(surface.law, surface.rows._rows(kept), surface.matrix[kept]), level
+    named = [term for term, lost in zip(terms, infinite, strict=True) if lost]
     kinds = {1: "with no event", -1: "that are all left-censored"}
     raise ModelError(
         f"{_NONE}: the terms {named} set apart subjects "
-        f"{' and subjects '.join(kinds[k] for k in kinds if k in sides)}, so ever larger effects "
-        "fit better. Merge those subjects' level with another, leave the terms out, or use "
+        f"{' and subjects '.join(kinds[k] for k in kinds if k in side[~kept])}, so ever larger "
+        "effects fit better. Merge those subjects' level with another, leave the terms out, or use "
         "cs.regress, whose prior keeps effects finite."
     )
+
+
+def aliased(level: np.ndarray) -> np.ndarray:
+    """Coefficients to hold at 0, so that none of the `level` changes (term + 1, k) is left."""
+    from scipy.linalg import qr
+
+    return qr(level[:-1].T, pivoting=True)[-1][: level.shape[1]]
 
 
 def _harmless_direction(margins: np.ndarray) -> np.ndarray | None:

@@ -13,6 +13,8 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _FARTHEST = 600.0
 # Enough for bisection alone. Newton's method takes under ten.
 _MAX_STEPS = 100
+# The quadrature of a mean ends at this cumulative hazard, or this multiple of the law's unit.
+_LAST_HAZARD, _LAST_TIME = 512.0, 1e100
 
 
 class Fitted(NamedTuple):
@@ -86,6 +88,22 @@ class Fitted(NamedTuple):
         parts = weights[:, None] * np.c_[np.exp(-hazard), -np.expm1(-hazard), -fall]
         totals = np.r_[0 * parts[:1], parts.cumsum(0)][len(_NODES) * knots.searchsorted(spans)]
         return totals[:, 0], totals[:, 1], totals[:, 2:]
+
+    def mean(self, start: float) -> tuple[float, np.ndarray]:
+        """The whole area under S(t | T > start), which may be inf, and its loadings.
+
+        Where the quadrature ends S is negligible, or else falls as a power t^-a. What is left is
+        then t S(t) / (a - 1), and is infinite unless a > 1.
+        """
+        wait = min(self.wait(start, np.array([_LAST_HAZARD]))[0], self.law.unit * _LAST_TIME)
+        times = start + wait / np.array([np.e, 1.0])
+        (under,), _, (loadings,) = self.areas(start, times[1:])
+        hazard, relative = self.hazard(start, times)
+        power, slopes = hazard[1] - hazard[0], hazard[:, None] * relative
+        if power <= 1:
+            return np.inf, loadings * np.nan
+        rest = wait * np.exp(-hazard[1]) / (power - 1)
+        return under + rest, loadings - rest * (slopes[1] + (slopes[1] - slopes[0]) / (power - 1))
 
     def _log_slope(self, start: float, wait: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """log H from `start` on, and its derivative in log(wait); NaN where that is lost."""

@@ -57,6 +57,7 @@ class ParametricEstimate(Summaries, Coefficients, Checks):
     _covariates: Covariates | None
     _surface: Surface
     _ascent: Ascent
+    _level: np.ndarray  # (term + 1, k), as `existence.separated_limit` gives it
     _max_iterations: int
 
     @property
@@ -65,6 +66,7 @@ class ParametricEstimate(Summaries, Coefficients, Checks):
 
         If the model's effects lead out of the family, this is the family inside a wrapper.
         """
+        self._check_finite()
         at_zero = self._at(self._zero)
         return self._law.lifetime(at_zero.effect, at_zero.coordinates)
 
@@ -94,7 +96,7 @@ class ParametricEstimate(Summaries, Coefficients, Checks):
         columns = wald_columns(place / self._units, sd / self._units, level)
         columns[:, self._logged] = exponentiated(columns[:, self._logged])
         columns[2, bounded] = np.fmax(columns[2, bounded], 0.0)
-        return tabulate(columns, self._names, "parameter")
+        return tabulate(np.where(self._finite, columns, np.nan), self._names, "parameter")
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -104,7 +106,9 @@ class ParametricEstimate(Summaries, Coefficients, Checks):
         (place, loadings), names = self._reported, pd.Index(self._names, name="parameter")
         with np.errstate(over="ignore", invalid="ignore"):
             slopes = np.exp(np.where(self._logged, place, 0.0)) / self._units
-            loadings = np.where(self._ascent.free, slopes, np.nan)[:, None] * loadings
+            loadings = (
+                np.where(self._ascent.free & self._finite, slopes, np.nan)[:, None] * loadings
+            )
             return pd.DataFrame(loadings @ loadings.T, names, names)
 
     def test(self, hypothesis: Any = None) -> pd.DataFrame:
@@ -117,6 +121,7 @@ class ParametricEstimate(Summaries, Coefficients, Checks):
         """
         if not self.converged:
             raise ModelError(self._complaint)
+        self._check_finite()
         surface, count = self._surface, self._surface.terms
         expand = self._covariates.terms.design.expand if self._covariates else lambda _: []
         values = read_hypothesis(hypothesis, self._names, self._names[:count], expand)
@@ -140,6 +145,7 @@ class ParametricEstimate(Summaries, Coefficients, Checks):
         """
         if self._covariates is None:
             raise ModelError("This fit has no covariates. Ask it for its survival directly.")
+        self._check_finite()
         return self._covariates.predict(
             table, lambda row, _: ParametricCurve(self.data, self.converged, self._at(row))
         )
@@ -154,9 +160,11 @@ class ParametricEstimate(Summaries, Coefficients, Checks):
         lines.append(f"Log likelihood {self.log_likelihood:.3f}; AIC {self.aic:.3f}")
         if not law.closed:
             notes.append(f"The {law.family.__name__} is the curve at the mean of each term.")
+        if self._monotone:
+            notes.append(self._monotone)
         if not self.converged:
             notes.append(self._complaint)
-        elif edge := table.index[~self._ascent.free].tolist():
+        elif edge := table.index[~self._ascent.free & self._finite].tolist():
             notes.append(
                 f"The maximum is on the boundary, with {' and '.join(edge)} at 0. The other "
                 "standard errors take that as known."
@@ -187,6 +195,15 @@ class ParametricEstimate(Summaries, Coefficients, Checks):
         """The centred and scaled row at which every term is 0."""
         terms = self._covariates.terms if self._covariates else None
         return -terms.centre / terms.scale if terms else np.zeros(0)
+
+    @property
+    def _finite(self) -> np.ndarray:
+        """Which parameters have a finite estimate. One of the family's is at covariates 0."""
+        if not self._level.size:
+            return np.ones(len(self._names), bool)
+        moves = np.abs(np.r_[self._zero, 1.0] @ self._level).max() > 1e-6
+        powers = self._law.powers(self._ascent.point.place[self._surface.terms :])
+        return ~np.r_[self._level[:-1].any(1), moves & (powers != 0)]
 
     @property
     def _complaint(self) -> str:
@@ -234,9 +251,11 @@ class ParametricEstimate(Summaries, Coefficients, Checks):
         count = self._surface.terms
         place, scale = self._ascent.point.place[:count], self._units[:count]
         sd = np.linalg.norm(self._loadings[:count], axis=1)
+        place, sd = np.where(self._finite[:count], [place, sd], np.nan)
         return self._names[:count], place / scale, sd / scale
 
     def _effects(self) -> tuple[Fitted, np.ndarray | None]:
+        self._check_finite()
         mean = self._at(np.zeros(self._surface.terms))
         if not (self._covariates and self._surface.terms):
             return mean, None

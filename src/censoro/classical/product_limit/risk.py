@@ -28,11 +28,14 @@ class RiskSets(NamedTuple):
 
 
 def risk_sets(data: SurvivalData) -> RiskSets:
-    """A row is at risk after its entry, up to and at the time of its event or censoring."""
+    """A row is at risk after its entry, up to and at the time of its event or censoring.
+
+    An entry of 0 means no truncation, so that row is at risk at time 0 too.
+    """
     event = data._exact & (data.weights > 0)
     times = np.unique(data.left[event])
     first, stop = (np.searchsorted(times, ends, "right") for ends in (data.entry, data._start))
-    return RiskSets(times, first, stop, event)
+    return RiskSets(times, np.where(data.entry > 0, first, 0), stop, event)
 
 
 def is_right_censored(data: SurvivalData) -> bool:

@@ -15,7 +15,7 @@ from censoro.classical.proportional.newton import Ascent, ascend
 from censoro.classical.proportional.partial import PartialLikelihood
 from censoro.classical.proportional.result import CoxEstimate
 from censoro.data import SurvivalData
-from censoro.data.survival_data import checked_data
+from censoro.data.survival_data import checked_data, refuse_events_at_zero
 from censoro.errors import ApproximationWarning, ConvergenceWarning, ModelError, warn
 
 
@@ -45,7 +45,10 @@ def cox(
         max_iterations: The most Newton steps in the coefficients.
 
     Raises:
-        ModelError: If the likelihood has no single maximum.
+        ModelError: If the likelihood has no single maximum, or no coefficient is finite.
+
+    Warns:
+        ConvergenceWarning: If only some coefficients are finite. The others are NaN.
     """
     data = checked_data(data, "cox")
     method = _chosen_method(data, model, method, ties)
@@ -60,19 +63,30 @@ def cox(
         ties = ties or "efron"
         likelihood = PartialLikelihood(data, covariates, ties)
     else:
+        refuse_events_at_zero(data, "The full likelihood")
         likelihood = ProfileLikelihood(data, covariates, model == "po")
     counted, free = covariates.matrix[data.weights > 0], np.full(len(names), np.nan)
     climb = partial(ascend, likelihood.evaluate, counted, free, max_iterations)
     ascent = climb()
-    if isinstance(likelihood, ProfileLikelihood) and model == "po" and data.entry.any():
+    several_maxima = model == "po" and data.entry.any()
+    if isinstance(likelihood, ProfileLikelihood) and several_maxima:
         while ascent.outcome == "maximum":
             if (start := likelihood.higher_start(ascent.point)) is None:
                 break
             ascent = climb(start)
+    axes, finite = ascent.finite_part(counted)
+    if ascent.outcome == "limit" and (several_maxima or finite.all() or not finite.any()):
+        ascent = ascent._replace(outcome="unbounded")
+    reached = ascent.outcome in ("maximum", "limit")
+    if reached and isinstance(likelihood, ProfileLikelihood):
+        level = likelihood.level_direction(ascent.point, axes)
+        ascent = ascent if level is None else Ascent(ascent.point, "flat", level)
     _check_maximum(ascent, names)
     covariance = np.full((len(names),) * 2, np.nan)
-    if ascent.outcome == "maximum":
-        covariance = likelihood.covariance(ascent.point)
+    if reached:
+        covariance = np.where(
+            np.outer(finite, finite), likelihood.covariance(ascent.point, axes), np.nan
+        )
     fit = CoxEstimate(
         data,
         model,
@@ -83,10 +97,13 @@ def cox(
         likelihood,
         ascent,
         covariance,
+        finite,
         max_iterations,
     )
     if fit._complaint:
         warn(fit._complaint, ConvergenceWarning)
+    if fit._monotone:
+        warn(fit._monotone, ConvergenceWarning)
     for doubt in fit._doubts:
         warn(doubt, ApproximationWarning)
     return fit
@@ -135,6 +152,6 @@ def _check_maximum(ascent: Ascent, names: Sequence[str]) -> None:
     if ascent.outcome == "flat":
         raise ModelError(
             f"The likelihood has no single maximum: it is level in {[names[k] for k in main]}. "
-            "Subjects who differ in those terms are never compared at an event, or the terms are "
-            "nearly collinear. Leave one out, or use cs.regress."
+            "Subjects who differ in those terms are never compared at an event or inspected at "
+            "like times, or the terms are nearly collinear. Leave one out, or use cs.regress."
         )

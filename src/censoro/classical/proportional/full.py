@@ -26,6 +26,7 @@ _ITERATIONS, _DENSE, _ACCURACY = 150, 600, 1e-9
 _RIDGE = 1e-12
 # Ratios of the profile's slopes either side of its top: to halve the step at, and to warn at.
 _UNEVEN, _LOPSIDED = 3.0, 10.0
+_LEVEL = 1e-6  # a slope in a rise, per subject, that is 0 but for the accuracy of the maximum
 
 
 class ProfileLikelihood:
@@ -65,26 +66,48 @@ class ProfileLikelihood:
             totals = (np.expm1(falls.cumsum()) for falls in self._by_stratum(self.rises))
             self.rises = np.concatenate([np.diff(total, prepend=0.0) for total in totals])
 
-    def evaluate(self, place: np.ndarray) -> Point:
+    def evaluate(self, place: np.ndarray, widest: bool = False) -> Point:
+        """If `widest`, the information also lets empty cells fill where that loses nothing."""
         with np.errstate(all="ignore"):
             terms, summit = self._climb(place)
             if not summit.converged:
                 return Point(place, -np.inf, place * np.nan, np.outer(place, place) * np.nan)
             sums = terms.sums(summit.falls)
             slope, bend = terms.derivatives(sums)
-            _, cross, drift = self._linked(terms, summit.falls)
+            kept = (summit.falls > 0) | widest & (summit.slope > -_LEVEL)
+            _, cross, drift = self._linked(terms, summit.falls, kept)
             direct = (self.matrix.T * (bend * sums - slope) * sums) @ self.matrix
             gradient = (slope * sums) @ self.matrix
             return Point(place, terms.value(summit.falls), gradient, direct - cross.T @ drift)
 
-    def covariance(self, top: Point) -> np.ndarray:
-        """From the profile's slopes a standard error either side of its top.
+    def level_direction(self, top: Point, axes: np.ndarray) -> np.ndarray | None:
+        """A direction among the `axes` (term, k) in which the top is the edge of a plateau.
+
+        The profile is curved on one side of such an edge. On the other a cell that was empty fills,
+        and makes up for the change in the coefficients.
+        """
+        rises, found = self.rises, None
+        information = axes.T @ self.evaluate(top.place, widest=True).information @ axes
+        if not np.isfinite(information).all():
+            return None
+        sizes, turned = np.linalg.eigh(information)
+        for size, axis in zip(sizes, turned.T @ axes.T, strict=True):
+            curved = axis @ top.information @ axis
+            # A hundredth of a standard error should cost 5e-5 of log likelihood.
+            for step in np.outer([0.01, -0.01], axis / curved**0.5) if size < curved / 100 else ():
+                if self.evaluate(top.place + step).value > top.value - _LEVEL / 100:
+                    found = step
+                self.rises = rises
+        return found
+
+    def covariance(self, top: Point, axes: np.ndarray) -> np.ndarray:
+        """From the profile's slopes a standard error either side of its top, along the `axes`.
 
         Its curvature at the top itself jumps whenever the support changes (Murphy and van der
         Vaart, 2000), so that only sets the steps.
         """
-        sizes, axes = np.linalg.eigh(top.information)
-        steps, rises = (axes / np.sqrt(sizes)) @ axes.T, self.rises
+        sizes, turned = np.linalg.eigh(axes.T @ top.information @ axes)
+        steps, rises = (turned / np.sqrt(sizes)) @ turned.T @ axes.T, self.rises
 
         def slope(step: np.ndarray) -> np.ndarray:
             gradient, self.rises = self.evaluate(top.place + step).gradient, rises
@@ -105,7 +128,7 @@ class ProfileLikelihood:
             change[:] = (before - after) / 2
         bend = (changes @ steps.T + steps @ changes.T) / 2
         if not (np.isfinite(bend).all() and np.linalg.eigvalsh(bend)[0] > 0):
-            return np.full(bend.shape, np.nan)
+            return np.full(top.information.shape, np.nan)
         return steps.T @ np.linalg.solve(bend, steps)
 
     def higher_start(self, top: Point) -> np.ndarray | None:
@@ -123,7 +146,7 @@ class ProfileLikelihood:
 
     def baselines(self, place: np.ndarray) -> list[Baseline]:
         terms, summit = self._climb(place)
-        curvature, _, drift = self._linked(terms, summit.falls)
+        curvature, _, drift = self._linked(terms, summit.falls, summit.falls > 0)
         support, found = np.r_[0, (summit.falls > 0).cumsum()][self.edges], []
         first, stop = (ends[: terms.events] for ends in terms[:2])
         for i, (data, layout) in enumerate(zip(self.parts, self.layouts, strict=True)):
@@ -151,9 +174,10 @@ class ProfileLikelihood:
             self.rises = summit.falls
         return terms, summit
 
-    def _linked(self, terms: Terms, rises: np.ndarray) -> tuple[Curvature, np.ndarray, np.ndarray]:
-        """On the support: its information, the mixed derivatives, and how the rises follow."""
-        kept = rises > 0
+    def _linked(
+        self, terms: Terms, rises: np.ndarray, kept: np.ndarray
+    ) -> tuple[Curvature, np.ndarray, np.ndarray]:
+        """On the `kept` cells: the information, the mixed derivatives, and how the rises follow."""
         small = terms.restricted(kept)
         sums = small.sums(rises[kept])
         slope, bend = small.derivatives(sums)
@@ -161,7 +185,7 @@ class ProfileLikelihood:
         cross = np.zeros((small.size, self.matrix.shape[1]))
         for k, column in enumerate(self.matrix.T):
             cross[:, k] = small.by_cell(mixed * column)
-        ridge = _RIDGE * small.cost(sums) / rises[kept]
+        ridge = _RIDGE * small.cost(sums) / np.where(rises > 0, rises, 1.0)[kept]
         curvature = small.curvature(sums)._replace(ridge=ridge)
         return curvature, cross, curvature.solver(_DENSE, _ACCURACY)(cross)
 

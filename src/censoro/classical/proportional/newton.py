@@ -8,6 +8,9 @@ import numpy as np
 # Steps are measured by the most that they change any row's log ratio.
 _SETTLED, _STILL_MOVING, _LONGEST = 1e-7, 1e-3, 10.0
 _NO_GAIN, _NO_INFORMATION = 1e-7, 1e-10
+# At a limit: the information left about a unit change in a log ratio that is infinite; and the
+# share that a finite coefficient can have, by rounding, in such a change.
+_VANISHED, _NO_SHARE = 1e-6, 1e-5
 
 
 class Point(NamedTuple):
@@ -20,9 +23,23 @@ class Point(NamedTuple):
 
 
 class Ascent(NamedTuple):
+    """At a "limit" the likelihood has reached its supremum, though some coefficients still grow."""
+
     point: Point
-    outcome: Literal["maximum", "unbounded", "flat", "unfinished"]
+    outcome: Literal["maximum", "limit", "unbounded", "flat", "unfinished"]
     direction: np.ndarray  # in which a "flat" likelihood stays level
+
+    def finite_part(self, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Orthonormal directions (term, k) that the data inform, and which terms lie in them.
+
+        Under a monotone likelihood (Bryson and Johnson, 1981) the information vanishes in the other
+        directions. Those terms' estimates and standard errors have finite limits.
+        """
+        if self.outcome != "limit":
+            return np.eye(matrix.shape[1]), np.ones(matrix.shape[1], bool)
+        sizes, axes = np.linalg.eigh(self.point.information)
+        lost = sizes < _VANISHED * np.ptp(matrix @ axes, axis=0) ** 2
+        return axes[:, ~lost], np.linalg.norm(axes[:, lost], axis=1) < _NO_SHARE
 
 
 def ascend(
@@ -46,10 +63,10 @@ def ascend(
         length, gain = np.abs(matrix @ step).max(), here.gradient @ step
         if sizes[0] < least and gain < _NO_GAIN:
             step[free] = axes[:, 0]
-            return Ascent(here, "unbounded" if idle or _far(matrix, here) else "flat", step)
+            return Ascent(here, "limit" if idle or _far(matrix, here) else "flat", step)
         idle = idle + 1 if gain < _NO_GAIN and length > _STILL_MOVING else 0
         if idle == 3:
-            return Ascent(here, "unbounded", step)
+            return Ascent(here, "limit", step)
         reach = max(_LONGEST, np.abs(matrix @ here.place).max())
         there, broke = _shortened(evaluate, here, step * min(1.0, reach / (length or 1.0)))
         failures += broke and _far(matrix, here)

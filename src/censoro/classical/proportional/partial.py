@@ -76,8 +76,9 @@ class PartialLikelihood:
                 value, gradient, information = value - log, gradient - mean, information + spread
         return Point(place, float(value), gradient, information)
 
-    def covariance(self, top: Point) -> np.ndarray:
-        return np.linalg.inv(top.information)
+    def covariance(self, top: Point, axes: np.ndarray) -> np.ndarray:
+        """The inverse of the information within the span of the `axes` (term, k)."""
+        return axes @ np.linalg.solve(axes.T @ top.information @ axes, axes.T)
 
     def baselines(self, place: np.ndarray) -> list[Baseline]:
         """Breslow's estimate, or under Efron's ties its counterpart."""

@@ -55,6 +55,7 @@ class CoxEstimate(Coefficients):
     _likelihood: PartialLikelihood | ProfileLikelihood
     _ascent: Ascent
     _covariance: np.ndarray  # of the scaled terms
+    _finite: np.ndarray  # (term,): which have a finite estimate
     _max_iterations: int
 
     @property
@@ -64,8 +65,11 @@ class CoxEstimate(Coefficients):
 
     @property
     def converged(self) -> bool:
-        """Whether Newton's last step changed no row's log ratio by more than 1e-7."""
-        return self._ascent.outcome == "maximum"
+        """Whether Newton's last step changed no row's log ratio by more than 1e-7.
+
+        Where some coefficients are infinite, whether the likelihood has reached its supremum.
+        """
+        return self._ascent.outcome in ("maximum", "limit")
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -79,6 +83,7 @@ class CoxEstimate(Coefficients):
     @property
     def baseline(self) -> Any:
         """The `CurveEstimate` where every term is 0; with strata, their `GroupEstimates`."""
+        self._check_finite()
         terms, strata = self._covariates.terms, self._covariates.strata
         if abs((terms.centre / terms.scale) @ self._ascent.point.place) > 10:
             warn(
@@ -97,6 +102,7 @@ class CoxEstimate(Coefficients):
         A dict of single values gives a `CurveEstimate`. A table gives `GroupEstimates`, labelled
         by its index.
         """
+        self._check_finite()
         return self._covariates.predict(table, self._curve)
 
     def test(self, hypothesis: Any = None) -> pd.DataFrame:
@@ -121,8 +127,9 @@ class CoxEstimate(Coefficients):
                 "The hypothesis fits better than the estimate, which is thus only a local maximum. "
                 "Use model='ph', or cs.regress."
             )
-        if outcome != "maximum" or np.isnan(score):
-            score, ratio = np.nan, ratio if outcome == "maximum" else np.nan
+        reached = outcome in ("maximum", "limit")
+        if not reached or np.isnan(score):
+            score, ratio = np.nan, ratio if reached else np.nan
             warn(
                 "Under the hypothesis the likelihood has no peak that a test can use, so some "
                 "statistics are NaN. Use the others.",
@@ -144,7 +151,8 @@ class CoxEstimate(Coefficients):
             f"Log likelihood {self.log_likelihood:.3f}",
         ]
         return "\n".join(
-            lines + textwrap.wrap(" ".join([self._complaint, *self._doubts]).strip(), 100)
+            lines
+            + textwrap.wrap(" ".join([self._complaint, self._monotone, *self._doubts]).strip(), 100)
         )
 
     @property
@@ -155,7 +163,7 @@ class CoxEstimate(Coefficients):
                 f"from {self._max_iterations}, look for a covariate with a wild value, or use "
                 "cs.regress."
             )
-        if np.isnan(self._covariance).any():
+        if np.isnan(np.diag(self._covariance)[self._finite]).any():
             return (
                 "The profile likelihood does not fall on both sides of its top, so there are no "
                 "standard errors. Fit fewer terms, or use cs.regress."
@@ -182,7 +190,8 @@ class CoxEstimate(Coefficients):
     def _coefficients(self) -> tuple[Sequence[str], np.ndarray, np.ndarray]:
         terms = self._covariates.terms
         sd = np.sqrt(np.diag(self._covariance))
-        return terms.names, self._ascent.point.place / terms.scale, sd / terms.scale
+        place = np.where(self._finite, self._ascent.point.place, np.nan)
+        return terms.names, place / terms.scale, sd / terms.scale
 
     @cached_property
     def _baselines(self) -> list[Baseline]:
