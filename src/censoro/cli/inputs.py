@@ -49,12 +49,11 @@ def _groups(reading: Reading) -> pd.Categorical:
 
     table = reading.table
     for values, column, rows in reading.covariates.values():
-        column.refuse_rows(
-            np.isin(np.arange(len(table.lines)), rows[values.isna().to_numpy()]),
-            "gives no group",
-            f"Give it a label, or give categorical={column.name!r} if it is one.",
-            skip=True,
-        )
+        blank = np.isin(np.arange(len(table.lines)), rows[values.isna().to_numpy()])
+        remedy = "Give it a label"
+        if column.values[column.codes[blank.argmax()]] != "":  # such as NA, for North America
+            remedy += f", or give categorical={column.name!r} if it is one"
+        column.refuse_rows(blank, "gives no group", f"{remedy}.", skip=True)
     frame = reading.frame()
     codes = frame.groupby(list(frame), observed=True).ngroup().to_numpy()
     first = np.unique(codes, return_index=True)[1]

@@ -144,14 +144,15 @@ def _check_dates(column: Column, cells: list[Readings], options: Options) -> Non
 
 def _refuse_text(column: Column, bad: list[bool], date_format: str | None) -> None:
     cell = column.values[bad.index(True)]
-    elapsed = "Times that already count from the origin need no origin=."
     if is_number(cell):
-        remedy = "Give date_format='serial' if it is a spreadsheet's day number"
-        column.refuse(
-            bad, "is a number among dates", f"{remedy}{column.or_missing(bad)}. {elapsed}"
-        )
+        remedy = f"Correct it{column.or_missing(bad)}."
+        if parse(cell, "serial"):
+            remedy += " Give date_format='serial' if it is a spreadsheet's day number."
+        remedy += " Times that already count from the origin need no origin= and no unit=."
+        column.refuse(bad, "is a number among dates", remedy)
     if seconds_in(cell) is not None:
-        column.refuse(bad, "is a duration among dates", elapsed)
+        remedy = "Times that already count from the origin need no origin=."
+        column.refuse(bad, "is a duration among dates", remedy)
     text, remedy = narrow(text_of(cell)), "Write it as 2024-01-31"
     if not any(map(str.isdigit, text)):
         remedy += f"{column.or_missing(bad)}."

@@ -31,9 +31,11 @@ def decode(content: bytes, encoding: str | None, source: str) -> tuple[str, str]
         return content.decode(encoding), encoding
     except UnicodeDecodeError as error:
         line = content[: error.start].decode(encoding, "replace").count("\n") + 1
+        # A byte-order mark overrules the option.
+        remedy = "Save" if _marked(content) else "Give another encoding=, or save"
         raise DataError(
             f"{source}, line {line}: the bytes {content[error.start : error.end]!r} are not "
-            f"{encoding}. Give another encoding=, or save the file again as CSV UTF-8."
+            f"{encoding}. {remedy} the file again as CSV UTF-8."
         ) from None
 
 

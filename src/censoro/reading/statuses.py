@@ -72,7 +72,7 @@ def read_status(column: Column, options: Options) -> np.ndarray:
         remedy = f"{found}{absent} List each under one of the two"
         remedy += f"{column.or_missing(unknown, 'an unknown status')}."
         if code in _codes(options.missing):
-            remedy += " A plain code in missing= does not apply to this column."
+            remedy += " Take the plain code out of missing=, where it applies to the times instead."
         column.refuse(unknown, "is in neither event_values= nor censored_values=", remedy)
     return values.astype(np.float64)[column.codes]
 

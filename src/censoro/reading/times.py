@@ -66,8 +66,9 @@ def read_times(columns: dict[str, Column], start: datetime | None, options: Opti
         values = dict(zip(columns, read_numbers(listed, options), strict=True))
         # Day numbers give days whichever date they count from.
         if options.unit and not (counted and options.unit == "days"):
-            remedy = "Leave out unit= to keep the file's own."
-            remedy += " For a spreadsheet's day numbers, give date_format='serial'." * counted
+            serial = "date_format='serial'" + " and an origin=" * (not counted)
+            remedy = f"For a spreadsheet's day numbers, give {serial}. Leave out unit= to keep "
+            remedy += "other numbers in the file's own unit."
             _refuse_first(first, "is not a date, so it cannot be put in another unit", remedy)
         if "origin" in columns and options.unit:
             remedy = "Give a pattern such as date_format='%y%m%d', or leave out unit= to subtract."

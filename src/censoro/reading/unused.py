@@ -1,7 +1,7 @@
 """Columns that were not asked for, but show that the rows mean something else than was read."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -44,11 +44,10 @@ class Unused:
         self.data, self.table, self.rows = data, table, rows
         self.positions = [at for at, name in enumerate(table.names) if name and at not in taken]
 
-    def called(self, pattern: str) -> Iterator[Column]:
-        """The columns whose name is the `pattern`."""
-        for at in self.positions:
-            if re.fullmatch(pattern, words_of(self.table.names[at])):
-                yield self.table.unchecked_column(at)
+    def called(self, pattern: str) -> list[int]:
+        """The positions of the columns whose name is the `pattern`."""
+        names = self.table.names
+        return [at for at in self.positions if re.fullmatch(pattern, words_of(names[at]))]
 
     def labels(self, column: Column) -> np.ndarray:
         """A number for each of the data's rows, shared by equal cells; -1 for a missing one."""
@@ -62,16 +61,16 @@ def check_unused(
 ) -> None:
     """Look for a status, for frequencies and for subjects. `named` are covariates asked for."""
     # Beside a column of times, a status belongs to those and not to the ends.
-    if "time" not in columns and options.event is None and not any(unused.called("time")):
-        for column in unused.called(_STATUS):
-            _check_status(unused, column, columns)
+    if "time" not in columns and options.event is None and not unused.called("time"):
+        for at in unused.called(_STATUS):
+            _check_status(unused, unused.table.unchecked_column(at), columns)
     if "weights" not in columns and options.weights is None:
         _check_frequencies(unused)
     asked_for = any(re.fullmatch("|".join(_IDENTIFIERS), words_of(one.name)) for one in named)
     if "subject" not in columns and options.subject is None and not asked_for:
-        found = (column for pattern in _IDENTIFIERS for column in unused.called(pattern))
-        if identifier := next(found, None):
-            _check_subjects(unused, identifier, named)
+        found = [at for pattern in _IDENTIFIERS for at in unused.called(pattern)]
+        if found and len(set(unused.table.cells[unused.rows, found[0]])) < len(unused.rows):
+            _check_subjects(unused, unused.table.unchecked_column(found[0]), named)
 
 
 def _check_status(unused: Unused, column: Column, columns: dict[str, Column]) -> None:
@@ -101,8 +100,13 @@ def _check_status(unused: Unused, column: Column, columns: dict[str, Column]) ->
         return
     if not seen.all() and not set(labels[given & seen]) & set(labels[given & ~seen]):
         return  # right-censored rows have codes of their own, and the others may be causes
-    kinds = {"an exact time": exact, "no event": ~seen, "an event": seen & ~exact & (data.left > 0)}
-    for kind, alike in (kinds | {"a left-censored time": seen & ~exact & (data.left == 0)}).items():
+    from_start = data.left == 0
+    for kind, alike in (
+        ("an exact time", exact),
+        ("no event", ~seen),
+        ("a left-censored time", seen & ~exact & from_start),
+        ("an interval", seen & ~exact & ~from_start),
+    ):
         rows = unused.rows[given & alike]
         _, firsts, counts = np.unique(labels[given & alike], return_index=True, return_counts=True)
         if len(counts) > 1:
@@ -116,7 +120,8 @@ def _check_status(unused: Unused, column: Column, columns: dict[str, Column]) ->
 
 
 def _check_frequencies(unused: Unused) -> None:
-    for column in unused.called(f"{_COUNT}|{_NUMBER}|{_WEIGHT}"):
+    for at in unused.called(f"{_COUNT}|{_NUMBER}|{_WEIGHT}"):
+        column = unused.table.unchecked_column(at)
         both = np.array(list(map(readings, column.values)), np.float64)
         # Of 1.234 under the two decimal marks, only the larger reading can be a count.
         counts = np.fmax(*both.T)[column.codes[unused.rows]][unused.labels(column) >= 0]
