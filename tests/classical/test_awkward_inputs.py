@@ -120,6 +120,7 @@ GROUPED = {
     "curve_test": lambda data, t: cs.curve_test(data, t["g"]).table,
     "cox strata": lambda data, t: cs.cox(data, t, "x", strata="g").baseline.survival(3),
     "odds strata": lambda data, t: cs.cox(data, t, "x", strata="g", model="po").coefficients,
+    "cox term": lambda data, t: cs.cox(data, t, "x + g").coefficients,
 }
 
 
@@ -130,3 +131,12 @@ def test_a_group_of_weight_zero_is_as_if_absent(name):
         GROUPED[name](cohort(1, weights=kept), TABLE),
         GROUPED[name](cohort(1, TABLE[kept]), TABLE[kept]),
     )
+
+
+@pytest.mark.parametrize(
+    "fitter", [cs.cox, lambda data, *terms: cs.mle(data, cs.Weibull, *terms)], ids=["cox", "mle"]
+)
+def test_a_category_is_tested_by_its_name_however_it_was_written(fitter):
+    found, expected = (fitter(cohort(1), TABLE, f).test("g") for f in ("x + C(g)", "x + g"))
+    assert_allclose(found, expected)
+    assert (found["df"] == 2).all()

@@ -27,7 +27,8 @@ def warn_if_flat(places: np.ndarray, name: str) -> None:
         shown = ", ".join(f"{place:g}" for place in places[:5]) + ", ..." * (len(places) > 5)
         warn(
             f"The likelihood has no strict maximum in the curve at the {name} {shown}, so other "
-            "values may fit as well, and there is no sd. Try a coarser lattice, or cs.fit.",
+            "values may fit as well, and there is no sd. Ask at other times, or use cs.fit. Under "
+            "a censored origin, a coarser lattice may help.",
             ExtrapolationWarning,
         )
 

@@ -14,6 +14,7 @@ from censoro.errors import ApproximationWarning, ModelError, warn
 _DENSE, _ACCURACY = 1500, 1e-10
 _LEAST_SHARING = 10  # the subjects to a visit time, on average, for it to count as a fixed one
 _LEAST_SUBJECTS = 80  # to a stratum, on average, for the level to be near the nominal one
+_REMEDY = "Without late entry, use method='permutation'; with it, cs.regress."
 
 
 def information_stratum(sample: Sample, weighting: Weighting) -> Stratum:
@@ -48,25 +49,23 @@ def check_information(covariance: np.ndarray) -> None:
             return
     raise ModelError(
         "The observed information is not positive definite, so there is no score test. The sample "
-        "is small or the groups are far apart. Without late entry, use method='permutation'; with "
-        "it, try weighting='finkelstein', or cs.regress."
+        f"is small or the groups are far apart. {_REMEDY}"
     )
 
 
 def warn_if_liberal(samples: list[Sample]) -> None:
     """Warn where the pooled NPMLE has too many parameters for the subjects that estimate them."""
-    remedy = "Without late entry, use method='permutation'; with it, cs.regress."
     if any(_has_scattered_single_visits(sample.data) for sample in samples):
         warn(
             "On current-status data with scattered visit times the score test rejects too often: "
-            f"about 9% of the time at the 5% level, with 100 subjects. {remedy}",
+            f"about 9% of the time at the 5% level, with 100 subjects. {_REMEDY}",
             ApproximationWarning,
         )
     elif sum(sample.counts.sum() for sample in samples) < _LEAST_SUBJECTS * len(samples):
         warn(
             f"With fewer than {_LEAST_SUBJECTS} subjects{' to a stratum' * (len(samples) > 1)} the "
             "score test rejects too often: about 7% of the time at the 5% level, with 30 subjects. "
-            f"{remedy}",
+            f"{_REMEDY}",
             ApproximationWarning,
         )
 
