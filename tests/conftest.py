@@ -79,6 +79,13 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.accuracy)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Set before any fixture runs, since one of wider scope would get the last test's setting."""
+    brief = item.path.parent.name in BRIEF and not item.config.getoption("default_compiler")
+    jax.config.update("jax_disable_most_optimizations", brief)
+
+
 def remembered(fit):
     """Many examples make the very same seeded fit, which is run only once."""
 
@@ -107,12 +114,6 @@ def as_a_script(tmp_path, monkeypatch):
     monkeypatch.setattr(cs, "fit", remembered(cs.fit))
     yield
     jax.config.update("jax_enable_x64", False)
-
-
-@pytest.fixture(autouse=True)
-def _compile_quickly(request):
-    brief = request.path.parent.name in BRIEF and not request.config.getoption("default_compiler")
-    jax.config.update("jax_disable_most_optimizations", brief)
 
 
 @pytest.fixture(autouse=True)

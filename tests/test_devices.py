@@ -46,10 +46,14 @@ def finish(*processes):
 
 
 @pytest.fixture(scope="module")
-def on_one_device():
-    names = {}
-    exec(BATCH, names)
-    return names["batch"]()
+def on_one_device(tmp_path_factory):
+    # In a fresh process. This one may hold programs that an earlier test compiled without
+    # optimisation, which JAX reuses whatever the setting is now, and which round differently.
+    path = tmp_path_factory.mktemp("one_device") / "draws.npy"
+    finish(start(f"{BATCH}np.save({str(path)!r}, batch())"))
+    draws = np.load(path)
+    assert np.isfinite(draws).all()
+    return draws
 
 
 def test_four_devices(on_one_device, tmp_path):
@@ -77,12 +81,15 @@ def test_four_devices(on_one_device, tmp_path):
             curve = cs.sample_curve("curve", case.prior, data)
             cs.observe("onset", curve, data)
             numpyro.sample("y", dist.Normal(numpyro.sample("mean", dist.Normal())), obs=2.0)
+            sd = numpyro.sample("sd", dist.Uniform(1.0, 2.0))
+            numpyro.deterministic("twice", 2 * numpyro.sample("b", dist.Normal(0.0, sd)))
 
         options = dict(num_warmup=100, num_samples=1000, num_chains=4, progress_bar=False)
         mcmc = numpyro.infer.MCMC(cs.SurvivalGibbs(model), **options)
         mcmc.run(jax.random.key(0), case.data)
         assert len(mcmc.get_samples(True)["curve"].devices()) == 4
         assert_mean(mcmc.get_samples(True)["mean"], 1.0, within=0.12)
+        assert_mean(mcmc.get_samples(True)["sd"], 1.5, within=0.05)
         draws = cs.Posterior.from_mcmc(mcmc).draws(case.times[:5])
         assert_mean(draws, case.mean[:5], within=0.025)
         assert len(np.unique(draws[:, 0, 2])) == 4
