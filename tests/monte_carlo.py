@@ -55,6 +55,23 @@ def rank_among(rng, draws, truth):
     return (below + rng.random(len(truth)) * (tied + 1)) / (len(draws) + 1)
 
 
+def assert_calibrated(rng, quantities, truths, datasets, drawn):
+    """Each truth's `quantities(truth, data)` have uniform ranks among its `drawn` (draw, quantity).
+
+    Draws from the prior would pass for any quantity that does not depend on the data, so the last
+    must be the log likelihood (Modrak et al. 2023). The other truths are such draws, and must fail.
+    """
+    ranks, ignoring = [], []
+    for i, (data, draws) in enumerate(zip(datasets, drawn, strict=True)):
+        assert np.isfinite(draws).all()
+        own, *others = (quantities(truths[i - back], data) for back in range(len(draws) + 1))
+        ranks.append(rank_among(rng, draws, own))
+        ignoring.append(rank_among(rng, np.array(others), own))
+    assert_uniform(np.array(ranks))
+    with pytest.raises(AssertionError):
+        assert_uniform(np.array(ignoring)[:, -1:])
+
+
 def thorough_but(cases, *usual):
     """The cases as parameters, all but those at the `usual` places left to `-m thorough`."""
     return [

@@ -97,7 +97,7 @@ def test_masked_rows_and_discrete_sites_are_read_as_they_were_sampled():
     mcmc.run(jax.random.key(0))
     sites, pointwise = mcmc.get_samples(), cs.to_arviz(mcmc)["log_likelihood"]
     expected = -np.outer(sites["rate"] * (1 + sites["doubled"]), [1, 3])
-    np.testing.assert_allclose(pointwise["onset"][0], expected, 1e-6)
+    np.testing.assert_allclose(pointwise["onset"][0], expected, 1e-6, equal_nan=False)
     assert pointwise["marker"].shape == (1, 10, 5)
 
 

@@ -1,13 +1,15 @@
 """Simulation-based calibration (Talts et al. 2018), with priors simulated in plain NumPy.
 
 If a truth is drawn from the prior and data from the truth, its rank among the posterior's draws is
-uniform. One ranked quantity mixes the curve with a parameter, to test their joint draw.
+uniform. One ranked quantity mixes the curve with a parameter, to test their joint draw. Another
+is the log likelihood.
 """
 
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from monte_carlo import assert_uniform, rank_among, thorough_but
+from monte_carlo import assert_calibrated, thorough_but
+from plain_curves import log_likelihood, step_curve
 
 import censoro as cs
 
@@ -17,7 +19,7 @@ EDGES = np.array([0.0, 0.25, 0.5, 1.0, 1.5, 2.0, np.inf])
 
 
 def simulate_process(rng, scale, shape, mass, entry):
-    """S(TIMES) and one event after each entry, by stick-breaking in logs."""
+    """The curve and one event after each entry, by stick-breaking in logs."""
     rest = np.log(rng.random(4000)) / mass
     log_weight = np.log(-np.expm1(rest)) + np.cumsum(rest) - rest
     atoms = scale * rng.weibull(shape, len(rest))
@@ -25,14 +27,15 @@ def simulate_process(rng, scale, shape, mass, entry):
         atoms > entry[:, None], log_weight + rng.gumbel(size=(len(entry), 4000)), -np.inf
     )
     assert np.isfinite(score.max(1)).all()
-    return (atoms > TIMES[:, None]) @ np.exp(log_weight), atoms[score.argmax(1)]
+    hazard = -np.logaddexp.accumulate(log_weight[atoms.argsort()][::-1])[::-1]
+    return step_curve(np.sort(atoms), np.append(hazard, np.inf)), atoms[score.argmax(1)]
 
 
 def simulate_grid(rng, scale, shape, mass, entry):
     def beyond(times):
         """The base's survival at the start and the end of what each cell has after each time."""
-        level = np.exp(-((np.maximum(EDGES, times[:, None]) / scale) ** shape))
-        return level[:, :-1], level[:, 1:]
+        level = np.exp(-((np.maximum(EDGES, times[..., None]) / scale) ** shape))
+        return level[..., :-1], level[..., 1:]
 
     cell = np.subtract(*beyond(np.zeros(1)))[0]
     log_tilt = np.log(rng.gamma(mass * cell + 1) / cell) + np.log(rng.random(6)) / (mass * cell)
@@ -41,8 +44,12 @@ def simulate_grid(rng, scale, shape, mass, entry):
     with np.errstate(divide="ignore"):
         chosen = (log_tilt + np.log(top - bottom) + rng.gumbel(size=top.shape)).argmax(1)
     level = rng.uniform(*(end[np.arange(len(entry)), chosen] for end in (bottom, top)))
-    survival = np.subtract(*beyond(TIMES)) @ tilt / (cell @ tilt)
-    return survival, scale * (-np.log(level)) ** (1 / shape)
+
+    @np.errstate(divide="ignore")
+    def curve(times):
+        return -np.log(np.subtract(*beyond(times)) @ tilt / (cell @ tilt))
+
+    return curve, scale * (-np.log(level)) ** (1 / shape)
 
 
 def observe(rng, event, entry):
@@ -55,9 +62,20 @@ def observe(rng, event, entry):
     return cs.SurvivalData(left, right, entry=entry)
 
 
-def quantities(survival, scale, shape):
+def quantities(parameters, data):
+    curve, scale, shape = parameters
+    survival = np.exp(-curve(TIMES))
     residual = np.abs(survival[..., 1] - np.exp(-((TIMES[1] / scale) ** shape)))
-    return np.stack([*np.moveaxis(survival, -1, 0), scale, shape, residual], axis=-1)
+    columns = *np.moveaxis(survival, -1, 0), scale, shape, residual, log_likelihood(curve, data)
+    return np.stack(columns, axis=-1)
+
+
+def drawn_quantities(posterior):
+    def curve(times):
+        return posterior._hazard(times.ravel(), 0.0).reshape(DRAWS, *times.shape)
+
+    scale, shape = (posterior._parameters[name][0] for name in ("scale", "shape"))
+    return quantities((curve, scale, shape), posterior.data)
 
 
 @pytest.mark.parametrize(
@@ -69,19 +87,16 @@ def test_a_mixture_prior_is_calibrated_under_truncation(case):
     (grid, mass), rng = case, np.random.default_rng(0)
     base = cs.Weibull(dist.LogNormal(0.2, 0.3), dist.LogNormal(0.0, 0.25))
     prior = cs.DirichletPrior(base, mass, grid)
-    truths, datasets, ranks = [], [], []
+    truths, datasets = [], []
     for _ in range(REPLICATIONS):
         scale, shape = rng.lognormal([0.2, 0.0], [0.3, 0.25])
         entry = rng.uniform(0, 0.8, SUBJECTS) * (np.arange(SUBJECTS) % 2)
         simulate = simulate_process if grid is None else simulate_grid
-        survival, event = simulate(rng, scale, shape, mass, entry)
-        truths.append(quantities(survival, scale, shape))
+        curve, event = simulate(rng, scale, shape, mass, entry)
+        truths.append((curve, scale, shape))
         datasets.append(observe(rng, event, entry))
 
     options = {"num_chains": 1, "num_warmup": 25, "num_samples": DRAWS, "sweeps": 4}
     with pytest.warns(cs.ConvergenceWarning):
         posteriors = cs.fit_batch(datasets, prior, seed=0, **options)
-    for truth, posterior in zip(truths, posteriors, strict=True):
-        draws = quantities(posterior._survival(TIMES, 0.0), **posterior._parameters)[0]
-        ranks.append(rank_among(rng, draws, truth))
-    assert_uniform(np.array(ranks))
+    assert_calibrated(rng, quantities, truths, datasets, map(drawn_quantities, posteriors))

@@ -25,4 +25,4 @@ def test_tolls_match_a_sum_over_entries_where_survival_underflows():
 
     terms = np.log(-np.log(uniform(seed, 512))) + (cell < timeline.entry[:, None]) @ jump
     expected = np.logaddexp.reduce(np.where(timeline.entry <= cells[:, None], terms, -np.inf), 1)
-    np.testing.assert_allclose(tolls(atoms, timeline), expected, rtol=0, atol=1e-8)
+    np.testing.assert_allclose(tolls(atoms, timeline), expected, rtol=0, atol=1e-8, equal_nan=False)

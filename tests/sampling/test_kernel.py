@@ -38,7 +38,9 @@ def run(model, *args, capacity=1.0, **options):
 def assert_right(mcmc, case):
     draws = cs.Posterior.from_mcmc(mcmc).draws(TIMES)
     assert_mean(draws, case.mean[:5], within=0.025)
-    np.testing.assert_allclose(mcmc.get_samples(True)["survival"], draws, atol=1e-12)
+    np.testing.assert_allclose(
+        mcmc.get_samples(True)["survival"], draws, atol=1e-12, equal_nan=False
+    )
     assert len(np.unique(draws[:, 0, 2])) == len(draws)
 
 
@@ -67,9 +69,10 @@ def test_a_run_resumes_where_it_stopped():
     mcmc = run(model, CONJUGATE)
     mcmc.post_warmup_state = state = mcmc.last_state
     mcmc.run(state.rng_key, CONJUGATE)
-    np.testing.assert_allclose(mcmc.get_samples()["survival"], whole[20:])
+    np.testing.assert_allclose(mcmc.get_samples()["survival"], whole[20:], equal_nan=False)
 
     mcmc.run(jax.random.key(1), CONJUGATE)
+    assert np.isfinite(mcmc.get_samples()["survival"]).all()
     assert not np.isin(mcmc.get_samples()["survival"][:, 0], whole).any()
 
     mcmc.run(state.rng_key, cs.SurvivalData.from_events([3.0, 21.0], [0, 0]))
@@ -83,6 +86,7 @@ def test_draws_that_lack_slots_cannot_pass_for_right():
     assert np.isnan(mcmc.get_samples()["survival"]).all()
     with pytest.raises(cs.ModelError, match="20 draws.*capacity=1"):
         cs.Posterior.from_mcmc(mcmc)
+    assert np.isfinite(run(model, CONJUGATE, capacity=1).get_samples()["survival"]).all()
 
 
 @pytest.mark.parametrize("grid", [None, [2.0, 8.0]])
@@ -145,6 +149,7 @@ def test_several_curves_and_statements_beside_other_sites():
         lambda key: kernel.sample(state._replace(rng_key=key), (first, second, exact), {}).z
     )
     again, other = step(jax.random.key(1)), step(jax.random.key(2))
+    assert not any(np.isnan(values).any() for values in (*again.values(), *other.values()))
     assert all((again[name] != other[name]).any() for name in before)
 
 
@@ -251,7 +256,8 @@ def test_arviz_reads_a_run_by_itself():
     exported = arviz().from_numpyro(run(model, CONJUGATE), log_likelihood=True)
     assert exported["sample_stats"]["diverging"].shape == (1, 20)
     survival = exported["posterior"]["survival"][..., 0]
-    np.testing.assert_allclose(np.exp(exported["log_likelihood"]["onset"][..., 0]), survival)
+    likelihood = np.exp(exported["log_likelihood"]["onset"][..., 0])
+    np.testing.assert_allclose(likelihood, survival, equal_nan=False)
 
 
 def test_an_unfinished_run_is_refused():

@@ -1,17 +1,18 @@
 """Simulation-based calibration of curves inside larger models, simulated in plain NumPy.
 
-The ranked quantities are the other sites, the curve, and one that mixes the two.
+The ranked quantities are the other sites, the curve, one that mixes the two, and the log likelihood.
 """
 
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+import pytest
 from joint_runs import sample_each
-from monte_carlo import assert_uniform, rank_among
+from monte_carlo import assert_calibrated
+from plain_curves import drawn_grid, drawn_steps, grid_curve, log_likelihood, step_curve
 from plain_wrappers import hazards
 
 import censoro as cs
-from censoro.posterior.curves import gather_curves
 
 REPLICATIONS, SUBJECTS = 120, 24
 TIMES = np.array([0.3, 0.8, 1.5])
@@ -33,10 +34,6 @@ def draw_events(rng, atoms, hazard, entry, ratio=1.0):
     return atoms[hazard.searchsorted(passed + rng.exponential(size=len(entry)) / ratio) - 1]
 
 
-def process_survival(atoms, hazard):
-    return np.exp(-hazard[atoms.searchsorted(TIMES, "right")])
-
-
 def inspect(rng, event, entry, exact=3):
     """Brackets from three visits. The first rows are exact, and the last is always bracketed."""
     visits = entry[:, None] + rng.exponential(0.5, (len(event), 3)).cumsum(1)
@@ -51,19 +48,20 @@ def late(rng, size=SUBJECTS):
     return rng.uniform(0, 0.8, size) * (np.arange(size) % 2)
 
 
-def assert_calibrated(model, simulate, quantities):
-    """`simulate` gives the true sites, S(TIMES) and the model's arguments."""
+def calibrate(model, simulate, quantities, read):
+    """`simulate` gives the true sites and the model's arguments; `read`, the curve of a draw."""
     rng = np.random.default_rng(0)
-    truths, curves, arguments = zip(*(simulate(rng) for _ in range(REPLICATIONS)), strict=True)
+    truths, arguments = zip(*(simulate(rng) for _ in range(REPLICATIONS)), strict=True)
     runs = sample_each(model, arguments, warmup=25, draws=25, chains=1, sweeps=4)
-    ranks = []
-    for truth, curve, run in zip(truths, curves, runs, strict=True):
-        sites, draws = {name: values[0] for name, values in run.draws.items()}, run.draws["curve"]
-        prior = GRID if draws.shape[-2] == len(EDGES) - 1 else cs.DirichletPrior()
-        first = gather_curves(draws[:, :, 0] if draws.ndim == 5 else draws, {}, prior)
-        drawn = quantities(sites, np.exp(-first.cumulative_hazard(TIMES)[0]).T)
-        ranks.append(rank_among(rng, np.transpose(drawn), np.array(quantities(truth, curve))))
-    assert_uniform(np.array(ranks))
+
+    def ranked(sites, arguments):
+        return np.array(quantities(sites, *arguments))
+
+    def drawn(run, arguments):
+        each = ({name: values[0, i] for name, values in run.draws.items()} for i in range(25))
+        return np.array([ranked(one | {"curve": read(one["curve"])}, arguments) for one in each])
+
+    assert_calibrated(rng, ranked, truths, arguments, map(drawn, runs, arguments))
 
 
 def test_proportional_hazards_under_truncation():
@@ -76,12 +74,15 @@ def test_proportional_hazards_under_truncation():
         scale, effect, entry = rng.lognormal(0.2, 0.4), rng.normal(), late(rng)
         curve = draw_process(rng, scale, 3.0)
         data = inspect(rng, draw_events(rng, *curve, entry, np.exp(effect * X)), entry)
-        return {"curve_scale": scale, "b": effect}, process_survival(*curve), (data,)
+        return {"curve_scale": scale, "b": effect, "curve": step_curve(*curve)}, (data,)
 
-    def quantities(sites, curve):
-        return [sites["b"], sites["curve_scale"], *curve, hazards(curve[1], sites["b"])]
+    def quantities(sites, data):
+        curve, effect = sites["curve"], sites["b"]
+        survival = np.exp(-curve(TIMES))
+        fit = log_likelihood(lambda t: curve(t) * np.exp(effect * X), data)
+        return [effect, sites["curve_scale"], *survival, hazards(survival[1], effect), fit]
 
-    assert_calibrated(model, simulate, quantities)
+    calibrate(model, simulate, quantities, drawn_steps)
 
 
 GRID = cs.DirichletPrior(cs.Exponential(0.8), 5.0, EDGES)
@@ -98,25 +99,30 @@ def test_accelerated_failure_time():
     def simulate(rng):
         base = np.exp(-0.8 * EDGES)
         level = np.append(rng.dirichlet(-5 * np.diff(base))[::-1].cumsum()[::-1], 0.0)
-
-        def curve(t):  # linear in the base's S between the edges
-            return np.interp(np.exp(-0.8 * t), base[::-1], level[::-1])
+        curve = grid_curve(EDGES, level, 0.8)
 
         def observed(effect, size, exact):
             ratio, entry = np.exp(effect * X[:size]), late(rng, size) / 4
-            left = curve(entry / ratio) * rng.random(size)
+            left = np.exp(-curve(entry / ratio)) * rng.random(size)
             event = -np.log(np.interp(left, level[::-1], base[::-1])) / 0.8 * ratio
             return inspect(rng, event, entry, exact)
 
         a, b = rng.normal(0, 0.5, 2)
-        return {"a": a, "b": b}, curve(TIMES), (observed(a, 16, 0), observed(b, 8, 8))
+        return {"a": a, "b": b, "curve": curve}, (observed(a, 16, 0), observed(b, 8, 8))
 
-    def quantities(sites, curve):
-        return [sites["a"], sites["b"], *curve, hazards(curve[1], -sites["a"] - sites["b"])]
+    def quantities(sites, bracketed, exact):
+        curve, a, b = sites["curve"], sites["a"], sites["b"]
+        survival = np.exp(-curve(TIMES))
 
-    assert_calibrated(model, simulate, quantities)
+        def fit(effect, data):
+            return log_likelihood(lambda t: curve(t / np.exp(effect * X[: len(data)])), data)
+
+        return [a, b, *survival, hazards(survival[1], -a - b), fit(a, bracketed) + fit(b, exact)]
+
+    calibrate(model, simulate, quantities, lambda draw: drawn_grid(draw, EDGES, 0.8))
 
 
+@pytest.mark.thorough
 def test_groups_that_share_a_base():
     group = np.arange(SUBJECTS) // 8
 
@@ -132,10 +138,13 @@ def test_groups_that_share_a_base():
         curves = [draw_process(rng, scale, mass) for _ in range(3)]
         event = np.r_[*(draw_events(rng, *curves[i], entry[group == i]) for i in range(3))]
         data = inspect(rng, event, entry)
-        return {"scale": scale, "mass": mass}, process_survival(*curves[0]), (data,)
+        return {"scale": scale, "mass": mass, "curve": [step_curve(*c) for c in curves]}, (data,)
 
-    def quantities(sites, curve):
-        residual = np.abs(curve[1] - np.exp(-TIMES[1] / sites["scale"])) * np.sqrt(sites["mass"])
-        return [sites["scale"], sites["mass"], *curve, residual]
+    def quantities(sites, data):
+        curves, scale, mass = sites["curve"], sites["scale"], sites["mass"]
+        survival = np.exp(-curves[0](TIMES))
+        residual = np.abs(survival[1] - np.exp(-TIMES[1] / scale)) * np.sqrt(mass)
+        fit = log_likelihood(lambda t: np.choose(group, [curve(t) for curve in curves]), data)
+        return [scale, mass, *survival, residual, fit]
 
-    assert_calibrated(model, simulate, quantities)
+    calibrate(model, simulate, quantities, lambda draws: list(map(drawn_steps, draws)))

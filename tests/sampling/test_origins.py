@@ -8,14 +8,14 @@ import numpyro
 import numpyro.distributions as dist
 import pytest
 from joint_runs import sample, sample_each
-from monte_carlo import assert_mean, assert_moments, assert_uniform, rank_among, weighted
+from monte_carlo import assert_calibrated, assert_mean, assert_moments, weighted
 from numpyro.infer import Predictive
+from plain_curves import NARROW, drawn_grid, grid_curve
 from plain_wrappers import hazards
 from scipy import special
 
 import censoro as cs
 from censoro.data.coverage import extrapolation
-from censoro.posterior.curves import gather_curves
 from censoro.posterior.sampled import _within_reach
 from censoro.sampling.joint import _Model
 from censoro.sampling.replay import Call
@@ -77,7 +77,8 @@ def test_a_tiny_lattice_matches_enumeration():
     assert result.row_origins()["upper"].dropna().tolist() == [3, 2, 3, inf, inf]
 
     pointwise = result.to_arviz()["log_likelihood"]["data"]
-    np.testing.assert_allclose(np.exp(pointwise[..., 4]), result.origin.draws(2)[..., 0])
+    expected = result.origin.draws(2)[..., 0]
+    np.testing.assert_allclose(np.exp(pointwise[..., 4]), expected, equal_nan=False)
 
 
 def test_exact_origins_give_the_ordinary_posterior():
@@ -119,6 +120,7 @@ def test_parametric_lifetimes_with_latent_origins_match_their_integral(x64):
     assert_mean(times / np.c_[np.full(6, np.e), 2 * np.exp(-x)], 1.0, within=0.15)
 
 
+@pytest.mark.thorough
 def test_two_grids_with_a_covariate_are_calibrated():
     size, draws, times = 20, 25, np.array([0.5, 1.5])
     edges, x = np.array([0, 0.4, 0.8, 1.3, 2.0, inf]), np.tile([-1.0, 1.0], size // 2)
@@ -133,15 +135,37 @@ def test_two_grids_with_a_covariate_are_calibrated():
         cs.observe("onset", (origin, cs.ProportionalHazards(duration, effect * x)), data)
 
     def draw_curve(rate, ratio):
-        """S(times), and an event time for each subject."""
+        """The curve, and an event time for each subject."""
         base = np.exp(-rate * edges)[::-1]
         level = np.append(0.0, rng.dirichlet(5 * np.diff(base)).cumsum())
         events = -np.log(np.interp(rng.random(size) ** (1 / ratio), level, base)) / rate
-        return np.interp(np.exp(-rate * times), base, level), events
+        return grid_curve(edges, level[::-1], rate), events
 
-    def quantities(origin, duration, rate, effect, first):
-        mixed = origin[..., 0] * hazards(duration[..., 0], effect)
-        return np.array([*origin.T, *duration.T, rate, effect, first, mixed]).T
+    @np.errstate(divide="ignore")
+    def log_likelihood(origin, duration, effect, data):
+        """By the midpoint rule, on 30 parts of each origin's window with equal base measure."""
+        window = np.exp(-data.origin_left), np.exp(-np.minimum(data.origin_right, data.end_right))
+        points = -np.log(np.linspace(*window, 61))
+        chance = -np.diff(np.exp(-origin(points[::2])), axis=0)
+        ends = data.end_left * (1 - NARROW * (data.end_left == data.end_right)), data.end_right
+        left, right = (np.exp(-duration(end - points[1::2]) * np.exp(effect * x)) for end in ends)
+        return np.log((chance * (left - right)).sum(0)).sum()
+
+    def quantities(parameters, data):
+        origin, duration, rate, effect, first = parameters
+        fit = log_likelihood(origin, duration, effect, data)
+        origin, duration = np.exp(-origin(times)), np.exp(-duration(times))
+        mixed = origin[0] * hazards(duration[0], effect)
+        return np.array([*origin, *duration, rate, effect, first, mixed, fit])
+
+    def drawn(run, data):
+        names = "origin", "duration", "duration_rate", "effect", "onset_origin"
+        each = zip(*(run.draws[name][0] for name in names), strict=True)
+        parameters = (
+            (drawn_grid(origin, edges, 1.0), drawn_grid(duration, edges, rate), rate, effect, x[0])
+            for origin, duration, rate, effect, x in each
+        )
+        return np.array([quantities(one, data) for one in parameters])
 
     rng, truths, datasets = np.random.default_rng(0), [], []
     for _ in range(120):
@@ -150,7 +174,7 @@ def test_two_grids_with_a_covariate_are_calibrated():
             draw_curve(1.0, 1.0),
             draw_curve(rate, np.exp(effect * x)),
         )
-        truths.append(quantities(origin, duration, rate, effect, start[0]))
+        truths.append((origin, duration, rate, effect, start[0]))
         phase, end = rng.random(size), start + delay
         right = np.ceil(start - phase) + phase
         rows = np.c_[np.maximum(right - 1, 0), right, end, end]
@@ -160,19 +184,10 @@ def test_two_grids_with_a_covariate_are_calibrated():
         rows[14:][start[14:] <= 1, :2] = 0, 1
         # Two rows that say nothing, so that every data set has every kind and shares the code.
         rows[-2:] = (0, inf, 0, inf), (0, inf, 1e-9, inf)
-        datasets.append((cs.CensoredOriginData(*rows.T),))
+        datasets.append(cs.CensoredOriginData(*rows.T))
 
-    ranks = []
-    runs = sample_each(model, datasets, warmup=draws, draws=draws, chains=1, sweeps=2)
-    for truth, run in zip(truths, runs, strict=True):
-        sites, rate = run.draws, {"rate": run.draws["duration_rate"]}
-        curves = (
-            gather_curves(sites[k], rate if k == "duration" else {}, p) for k, p in priors.items()
-        )
-        survival = (np.exp(-curve.cumulative_hazard(times)[0]) for curve in curves)
-        others = sites["duration_rate"][0], sites["effect"][0], sites["onset_origin"][0, :, 0]
-        ranks.append(rank_among(rng, quantities(*survival, *others), truth))
-    assert_uniform(np.array(ranks))
+    runs = sample_each(model, zip(datasets), warmup=draws, draws=draws, chains=1, sweeps=2)
+    assert_calibrated(rng, quantities, truths, datasets, map(drawn, runs, datasets))
 
 
 def test_one_wide_origin_does_not_pass_off_the_prior_as_data():

@@ -47,7 +47,7 @@ def test_the_remainder_is_small_and_completes_the_sketch():
 
     whole, sketched, remainder = rises(timeline)
     assert abs(remainder) < 0.1 < 10 < abs(whole)
-    np.testing.assert_allclose(sketched + remainder, whole, rtol=0, atol=1e-8)
+    np.testing.assert_allclose(sketched + remainder, whole, rtol=0, atol=1e-8, equal_nan=False)
 
 
 def test_a_poor_sketch_still_gives_the_posterior(monkeypatch):
