@@ -1,6 +1,6 @@
 """Simulation-based calibration of curves inside larger models, simulated in plain NumPy.
 
-The ranked quantities are the other sites, the curve, one that mixes the two, and the log likelihood.
+The ranked quantities are the other sites, the curve, a mix of the two, and the log likelihood.
 """
 
 import numpy as np

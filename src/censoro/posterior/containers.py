@@ -27,7 +27,26 @@ def wrap(groups: dict[str, xr.Dataset]) -> Any:
     az = arviz()
     if az.__version__.startswith("0."):
         return az.InferenceData(**groups)
-    return xr.DataTree.from_dict(groups)
+    names = _without_slashes({k for one in groups.values() for k in (*one.variables, *one.dims)})
+    return xr.DataTree.from_dict(
+        {
+            group: one.rename(
+                {k: v for k, v in names.items() if k in one.variables or k in one.dims}
+            )
+            for group, one in groups.items()
+        }
+    )
+
+
+def _without_slashes(names: set[Any]) -> dict[str, str]:
+    """New names for those with the slash of `handlers.scope`, which a DataTree reads as a path."""
+    renamed: dict[str, str] = {}
+    for name in sorted(name for name in names if "/" in str(name)):
+        new = name.replace("/", ".")
+        while new in names or new in renamed.values():
+            new += "_"
+        renamed[name] = new
+    return renamed
 
 
 def by_number(values: np.ndarray, dims: Sequence[str]) -> xr.DataArray:

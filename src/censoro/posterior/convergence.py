@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,9 +37,14 @@ class Diagnosed:
         return self._complaint is None
 
 
-def diagnose(draws: list[tuple[str, np.ndarray]]) -> pd.DataFrame:
-    """R-hat and bulk and tail ESS of each quantity's (chain, draw) array; NaN for a constant."""
-    return tabulate([name for name, _ in draws], [_figures(values) for _, values in draws])
+def diagnose(draws: list[tuple[str, np.ndarray]], stuck: Container[str] = ()) -> pd.DataFrame:
+    """R-hat and bulk and tail ESS of each quantity's (chain, draw) array.
+
+    All three are NaN for a constant, and for chains that are too short. R-hat is infinite if a draw
+    is NaN, if each chain stays at a value of its own, or if the quantity is known to be `stuck`.
+    """
+    figures = [_figures(values, name in stuck) for name, values in draws]
+    return tabulate([name for name, _ in draws], figures)
 
 
 def tabulate(names: list[str], figures: Any) -> pd.DataFrame:
@@ -49,9 +55,13 @@ def tabulate(names: list[str], figures: Any) -> pd.DataFrame:
     return pd.DataFrame(np.reshape(figures, (-1, 3)), index, ["r_hat", "ess_bulk", "ess_tail"])
 
 
-def _figures(values: np.ndarray) -> tuple[float, float, float]:
-    if values.shape[1] < FEWEST_DRAWS or values.min() == values.max():
+def _figures(values: np.ndarray, stuck: bool) -> tuple[float, float, float]:
+    if values.shape[1] < FEWEST_DRAWS or (values.min() == values.max() and not stuck):
         return np.nan, np.nan, np.nan
+    if np.isnan(values).any():
+        return np.inf, np.nan, np.nan
+    if (values == values[:, :1]).all():
+        return np.inf, len(values), len(values)  # a chain that never moves is one draw
     az = arviz()
     # ArviZ wants two chains. One is judged by its halves, if they are long enough.
     half = values.shape[1] // 2
@@ -80,6 +90,12 @@ def complaint(diagnostics: pd.DataFrame, draws: int, divergences: int = 0) -> st
         )
     elif draws < LOWEST_ESS:
         faults.append(f"there are only {draws} draws")
+    elif diagnostics.isna().all(axis=None):
+        faults.append(
+            f"they cannot be judged, since each has under {FEWEST_DRAWS} draws or none has moved"
+        )
+    if (unknown := r_hat.isna() & ess.notna()).any() and not faults:
+        faults.append(f"R-hat of {unknown.idxmax()} cannot be computed")
     if divergences:
         faults.append(f"NUTS diverged in {divergences:,} of the draws")
     return f"The chains have not converged: {', and '.join(faults)}." if faults else None

@@ -34,6 +34,7 @@ def to_arviz(mcmc: MCMC, *, log_likelihood: bool | None = None) -> Any:
 
     The result holds the sites, each curve's S at the deciles of its data, the divergences, the
     data, and each subject's log likelihood given its entry, for `az.loo` and `az.compare`.
+    ArviZ 1 allows no slash in a name, so there the site "a/b" of `handlers.scope` is "a.b".
 
     Args:
         mcmc: After its `run`.

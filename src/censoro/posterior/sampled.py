@@ -12,9 +12,10 @@ import jax
 import numpy as np
 
 from censoro.data import CensoredOriginData, SurvivalData
-from censoro.errors import ModelError
+from censoro.errors import ConvergenceWarning, ModelError, warn
 from censoro.posterior import convergence
-from censoro.sampling.kernel import SurvivalGibbs, checksum
+from censoro.sampling.checksums import argument_checksum, site_checksum
+from censoro.sampling.kernel import SurvivalGibbs, SurvivalGibbsState
 from censoro.sampling.origins import DURATION
 from censoro.sampling.replay import Call
 from censoro.sampling.structure import Structure, find_structure
@@ -46,6 +47,18 @@ def _within_reach(data: CensoredOriginData, origins: np.ndarray) -> SurvivalData
     return SurvivalData(widest.left, right, weights=data.weights)
 
 
+def _check_past_warmup(mcmc: MCMC, draws: dict[str, np.ndarray]) -> None:
+    """Refuse an MCMC whose last call was `warmup`; or warn, if that collected its draws."""
+    if mcmc.last_state is not mcmc.post_warmup_state:
+        return
+    # A user who is about to resume gets here too. `warmup` leaves its arrays at 0 times a state.
+    remedy = "Call its run method, which goes on from the warm-up."
+    if all(((values == 0) | np.isnan(values)).all() for values in draws.values()):
+        raise ModelError(f"The MCMC has only been warmed up, so it has no draws. {remedy}")
+    if np.all(np.asarray(getattr(mcmc.last_state, "i", -1)) == mcmc.num_warmup):
+        warn(f"The MCMC's draws are those of warm-up. {remedy}", ConvergenceWarning)
+
+
 @dataclass(frozen=True, eq=False)
 class Sampled:
     """A finished run. Arrays are (chain, draw, ...)."""
@@ -63,15 +76,24 @@ class Sampled:
         draws, stats = jax.tree.map(
             np.asarray, (mcmc.get_samples(True), mcmc.get_extra_fields(True))
         )
+        _check_past_warmup(mcmc, draws)
         sampled = cls(Call(kernel.model, mcmc._args, mcmc._kwargs), draws, stats)
         if isinstance(kernel, SurvivalGibbs):
-            if (np.asarray(mcmc.last_state.checksum) != checksum(sampled.call)).any():
-                raise ModelError(
-                    "The chains were resumed with other model arguments than they began with. Run "
-                    "a new MCMC for new data, or set post_warmup_state = None."
-                )
+            sampled._check_inputs(mcmc.last_state)
             sampled.check(kernel._capacity)
         return sampled
+
+    def _check_inputs(self, state: SurvivalGibbsState) -> None:
+        """Refuse draws from chains that began with other arguments, data or priors."""
+        same = np.all(np.asarray(state.checksum) == argument_checksum(self.call))
+        if same and state.site_checksum is not None:
+            same = np.all(np.asarray(state.site_checksum) == site_checksum(self.structure.sites))
+        if not same:
+            raise ModelError(
+                "The chains were resumed with other model arguments than they began with, or the "
+                "model's data or priors have changed since. Run a new MCMC for new data, or set "
+                "post_warmup_state = None."
+            )
 
     def check(self, capacity: float = 1.0) -> None:
         """Refuse draws that the kernel has marked as NaN."""
@@ -121,13 +143,18 @@ class Sampled:
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
         """R-hat and effective sample sizes of every number in the sites that are not curves."""
-        monitored = [
-            (name + (str(list(index)) if index else ""), values[:, :, *index])
-            for name, values in self.latent.items()
-            if name not in self.structure.curves
-            for index in np.ndindex(values.shape[2:])
-        ]
-        return convergence.diagnose(monitored)
+        monitored: list[tuple[str, np.ndarray]] = []
+        stuck = set()
+        for name, values in self.latent.items():
+            if name in self.structure.curves:
+                continue
+            indices = list(np.ndindex(values.shape[2:]))
+            labels = [name + (str(list(index)) if index else "") for index in indices]
+            monitored += zip(labels, (values[:, :, *index] for index in indices), strict=True)
+            # An element may be constant, as in a Cholesky factor, but not all of a continuous site.
+            if np.size(self.structure.centres.get(name, ())) and (values == values[0, 0]).all():
+                stuck.update(labels)
+        return convergence.diagnose(monitored, stuck)
 
     @property
     def divergences(self) -> int:

@@ -14,6 +14,7 @@ from censoro.sampling.grid import GridSampler
 from censoro.sampling.large.sampler import LargeSampler, suits
 from censoro.sampling.parameters import constrain
 from censoro.sampling.process import ProcessSampler
+from censoro.sampling.pytrees import is_traced
 from censoro.sampling.variates import fold, seed_from, split
 
 Sampler = ProcessSampler | GridSampler | LargeSampler
@@ -39,7 +40,7 @@ def require_float64() -> None:
 def build_sampler(prior: DirichletPrior, data: SurvivalData, capacity: float) -> Sampler:
     """The sampler for a prior whose defaults are filled in. Both arguments must be concrete."""
     require_float64()
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((prior, data))):
+    if is_traced((prior, data)):
         raise ModelError(
             "The prior and the data must be fixed values when sampling starts, since they size the "
             "sampler. Do not run it inside jax.jit."

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from numpyro.infer.mcmc import MCMCKernel
 from numpyro.util import identity, is_prng_key
 
@@ -16,11 +16,13 @@ from censoro.arguments import checked_count
 from censoro.errors import ModelError
 from censoro.sampling.arrays import HostArray
 from censoro.sampling.chains import Chain, build_sampler, require_float64, start_chain, step_chain
+from censoro.sampling.checksums import argument_checksum, site_checksum
 from censoro.sampling.joint import Joint, start_joint, step_joint
 from censoro.sampling.nuts import TARGET_ACCEPT_PROB, Nuts
+from censoro.sampling.pytrees import is_traced
 from censoro.sampling.replay import Call
 from censoro.sampling.setting import build_setting
-from censoro.sampling.structure import find_structure
+from censoro.sampling.structure import central_trace, find_structure
 
 
 class SurvivalGibbsState(NamedTuple):
@@ -35,6 +37,8 @@ class SurvivalGibbsState(NamedTuple):
     num_steps: HostArray  # of NUTS in the last draw
     demand: HostArray  # above 1 if the last draw lacked slots, by that factor
     checksum: HostArray  # of the model's arguments when the chain started
+    i: HostArray  # draws so far, with those of warm-up
+    site_checksum: HostArray | None  # of the data and priors then; `fit` has no need of it
 
 
 class SurvivalGibbs(MCMCKernel):
@@ -91,11 +95,16 @@ class SurvivalGibbs(MCMCKernel):
         model_kwargs: dict[str, Any] | None = None,
     ) -> SurvivalGibbsState:
         """Check the model, index its data and start a chain, or one for each of several keys."""
-        _, start = self._starter(num_warmup, model_args, model_kwargs or {})
+        _, start = self._starter(num_warmup, model_args, model_kwargs or {}, check_sites=True)
         return (start if is_prng_key(rng_key) else jax.vmap(start))(rng_key, init_params)
 
     def _starter(
-        self, num_warmup: int, args: tuple[Any, ...], kwargs: dict[str, Any], sweeps: int = 1
+        self,
+        num_warmup: int,
+        args: tuple[Any, ...],
+        kwargs: dict[str, Any],
+        sweeps: int = 1,
+        check_sites: bool = False,
     ) -> tuple[int, Callable[..., SurvivalGibbsState]]:
         """The slots in a draw, and a function that starts one chain from its key."""
         require_float64()
@@ -119,7 +128,8 @@ class SurvivalGibbs(MCMCKernel):
             }
         with jax.ensure_compile_time_eval():
             setting = build_setting(structure, nuts, self._target, self._capacity)
-        fixed = np.int32(sweeps), np.False_, np.int64(0), np.float64(0), checksum(call)
+        fixed = np.int32(sweeps), np.False_, np.int64(0), np.float64(0), argument_checksum(call)
+        checksum = site_checksum(structure.sites) if check_sites else None
 
         def start(rng_key: Array, given: Any = None) -> SurvivalGibbsState:
             if given is not None and not (
@@ -137,10 +147,13 @@ class SurvivalGibbs(MCMCKernel):
                 z |= _named(name, values)
             if setting is not None:
                 joint = start_joint(_key(rng_key, len(chains)), setting, given or {})
-                shapes = {k: np.shape(structure.sites[k]["value"]) for k in structure.centres}
-                shapes |= setting.shapes
-                z |= {name: jax.device_put(np.zeros(shape)) for name, shape in shapes.items()}
-            return SurvivalGibbsState(z, chains, joint, rng_key, *jax.device_put(fixed))
+                # MCMC runs the model at this `z`, so each site must lie within its support.
+                centres = {
+                    k: np.array(structure.sites[k]["value"], float) for k in structure.centres
+                }
+                z |= jax.device_put(centres | {k: np.zeros(v) for k, v in setting.shapes.items()})
+            rest = jax.device_put((*fixed, np.int64(0), checksum))
+            return SurvivalGibbsState(z, chains, joint, rng_key, *rest)
 
         slots = sum(sampler.size for sampler in samplers.values())
         return slots + (0 if setting is None else setting.slots), start
@@ -148,8 +161,11 @@ class SurvivalGibbs(MCMCKernel):
     def sample(
         self, state: SurvivalGibbsState, model_args: Any, model_kwargs: Any
     ) -> SurvivalGibbsState:
-        """One draw. A chain resumed with other model arguments than it began with gives NaN."""
-        step = partial(_sample, call=Call(self._model, model_args, model_kwargs or {}))
+        """One draw. A chain resumed with other arguments or data than it began with gives NaN."""
+        call, checksum = Call(self._model, model_args, model_kwargs or {}), None
+        if state.site_checksum is not None and not is_traced((call.args, call.kwargs)):
+            checksum = site_checksum(central_trace(call))
+        step = partial(_sample, call=call, checksum=checksum)
         return step(state) if is_prng_key(state.rng_key) else jax.vmap(step)(state)
 
     def postprocess_fn(self, model_args: Any, model_kwargs: Any) -> Callable[[Any], Any]:
@@ -173,7 +189,7 @@ def _named(curve: str, values: dict[str, Array]) -> dict[str, Array]:
     return {f"{curve}_{key}" if key else curve: value for key, value in values.items()}
 
 
-def _sample(state: SurvivalGibbsState, call: Call) -> SurvivalGibbsState:
+def _sample(state: SurvivalGibbsState, call: Call, checksum: np.int64 | None) -> SurvivalGibbsState:
     # `start_chain` folds other numbers into the same key.
     rng_key, key = jax.random.split(jax.random.fold_in(state.rng_key, 2**31 - 1))
     z: dict[str, Array] = {}
@@ -187,25 +203,8 @@ def _sample(state: SurvivalGibbsState, call: Call) -> SurvivalGibbsState:
         )
         z, demand = z | values, jnp.maximum(demand, needed)
         state = state._replace(joint=joint, diverging=report.diverging, num_steps=report.num_steps)
-    same = checksum(call) == state.checksum
+    same = argument_checksum(call) == state.checksum
+    if checksum is not None:
+        same &= checksum == state.site_checksum
     z = {name: jnp.where(same, value, jnp.nan) for name, value in z.items()}
-    return state._replace(z=z, chains=chains, demand=demand, rng_key=rng_key)
-
-
-def checksum(call: Call) -> Any:
-    """A weighted sum of the bits of all numbers among the arguments, traced or not."""
-    total: Any = np.zeros(1, np.int64)
-    bits: Any
-    for leaf in jax.tree.leaves((call.args, call.kwargs)):
-        if isinstance(leaf, jax.core.Tracer) and not is_prng_key(leaf):
-            bits = lax.bitcast_convert_type(jnp.ravel(leaf).astype(float), jnp.int64)
-        elif isinstance(leaf, int | float | np.number | np.ndarray | jax.Array) and _numeric(leaf):
-            bits = np.asarray(leaf, float).ravel().view(np.int64)
-        else:
-            continue
-        total = 31 * total + ((bits ^ (bits >> 32)) * np.arange(1, 2 * len(bits), 2)).sum()
-    return total[0]
-
-
-def _numeric(leaf: Any) -> bool:
-    return not is_prng_key(leaf) and np.asarray(leaf).dtype.kind in "biuf"
+    return state._replace(z=z, chains=chains, demand=demand, rng_key=rng_key, i=state.i + 1)

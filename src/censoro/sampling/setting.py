@@ -14,6 +14,7 @@ from censoro.sampling.linked.curve import Link
 from censoro.sampling.linked.layout import Layout, lay_out
 from censoro.sampling.nuts import Nuts
 from censoro.sampling.origins import Subjects
+from censoro.sampling.pytrees import is_traced
 from censoro.sampling.replay import Packing
 from censoro.sampling.slots import dust_needed
 from censoro.sampling.structure import Found, Structure, fixed_data
@@ -114,7 +115,7 @@ def _link(curve: Found, capacity: float) -> Link:
 
 def _layout(curve: Found, subjects: dict[str, Subjects]) -> Layout:
     members, prior = math.prod(curve.batch), curve.prior
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(curve.given)):
+    if is_traced(curve.given):
         raise ModelError("A curve's prior is traced. Do not run the sampler inside jax.jit.")
     if not curve.base_parents:
         for observation in curve.observations.values():

@@ -15,6 +15,7 @@ from numpyro.distributions import (
     constraints,
 )
 from numpyro.distributions.transforms import IdentityTransform, biject_to
+from numpyro.primitives import Messenger
 
 from censoro.data import CensoredOriginData, SurvivalData
 from censoro.errors import ModelError
@@ -27,6 +28,7 @@ from censoro.lifetimes.inversion import first_fall
 from censoro.priors import DirichletPrior
 from censoro.sampling.chains import build_sampler, draw_prior
 from censoro.sampling.large.sampler import LargeSampler
+from censoro.sampling.pytrees import is_traced
 
 # Draws from the prior have room for a mass up to twice these, and beyond that are NaN. The first
 # bounds a mass that has a hyperprior, and the second stands for one computed from other sites.
@@ -59,20 +61,55 @@ def observe(name: str, lifetime: Any, data: SurvivalData | CensoredOriginData) -
 
     The site's log probability is `log_likelihood(lifetime, data)` times the rows' weights. Under
     NumPyro's `Predictive` its value is a new, uncensored event time for each row, after its entry.
+    Otherwise its value is the event times if every row is exact, and NaN if any is censored. A
+    handler such as `condition` may not replace it: pass other `data` instead.
 
     For `CensoredOriginData`, `lifetime` is the pair (origin, duration), and a prediction is a new
     origin and end (row, 2). `SurvivalGibbs` records each row's origin as `f"{name}_origin"`.
     """
     law: ObservedSite
     if isinstance(data, CensoredOriginData):
-        law, value = CourseSite(as_course(lifetime), data), np.zeros((len(data), 2))
+        law, value = CourseSite(as_course(lifetime), data), np.full((len(data), 2), np.nan)
     else:
         check_arguments(None, data)
         label = f"The second argument of observe({name!r}, ...)"
-        law, value = ObservedSite(as_lifetime(lifetime, label), data), data.left
-    # Predictive masks the model, and would otherwise hand back that value as if predicted.
-    key = numpyro.prng_key() if numpyro.get_mask() is False else None
-    numpyro.sample(name, law, obs=value if key is None else law.sample(key))
+        law, value = ObservedSite(as_lifetime(lifetime, label), data), _observed_times(data)
+    if numpyro.get_mask() is False:
+        # Predictive masks the model, and would otherwise hand back that value as if predicted.
+        key = numpyro.prng_key()
+        numpyro.sample(name, law, obs=value if key is None else law.sample(key))
+    else:
+        with _FixedValue(value):
+            numpyro.sample(name, law, obs=value)
+
+
+def _observed_times(data: SurvivalData) -> Any:
+    """The event times if all are known, and otherwise NaN in every row.
+
+    ArviZ compares a site's value with predicted times. An interval's end is no event time, and the
+    exact times among censored data are a selected sample, so either would look like misfit.
+    """
+    xp: Any = jnp if is_traced(data) else np
+    return xp.where(xp.all(data._exact), data.left, np.nan)
+
+
+class _FixedValue(Messenger):
+    """Refuses another value for an observed site, whose likelihood reads only its data."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+        super().__init__()
+
+    def postprocess_message(self, msg: dict[str, Any]) -> None:
+        if msg["type"] != "sample" or not msg["is_observed"] or msg["value"] is self.value:
+            return
+        pair = msg["value"], self.value
+        if is_traced(pair) or not np.array_equal(*pair, equal_nan=True):
+            raise ModelError(
+                f"A handler such as condition or substitute gives the site {msg['name']!r} a "
+                "value, which cs.observe would ignore. Pass the times to the model as its data, "
+                "as in cs.SurvivalData(times, times)."
+            )
 
 
 def law_of(site: dict[str, Any]) -> Any:
@@ -170,8 +207,7 @@ class CurveSite(Distribution):
         prior, batch = self.prior, self.batch_shape
         with jax.ensure_compile_time_eval():
             edges = None if prior.grid is None else prior._edges(self.data)
-            traced = any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(prior.mass))
-            most = UNKNOWN_MASS if traced else prior._largest_mass(MOST_PRIOR_MASS)
+            most = UNKNOWN_MASS if is_traced(prior.mass) else prior._largest_mass(MOST_PRIOR_MASS)
             largest = DirichletPrior(Exponential(1.0), most, edges)
             sampler = build_sampler(largest, SurvivalData([0.0], [math.inf]), capacity=2.0)
         assert not isinstance(sampler, LargeSampler)
@@ -191,7 +227,7 @@ class CurveSite(Distribution):
 
 
 class ObservedSite(Distribution):
-    """The likelihood of each row. The site's value, the left ends, only gives it a shape."""
+    """The likelihood of each row. It reads the data, and not the site's value."""
 
     support = constraints.nonnegative
     pytree_data_fields = ("lifetime", "data")

@@ -1,7 +1,6 @@
 """Find the curves in a user's model, and refuse a model that the moves would sample wrongly."""
 
 from contextlib import suppress
-from functools import partial
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -15,10 +14,12 @@ from numpyro.ops.provenance import eval_provenance
 
 from censoro.data import SurvivalData
 from censoro.errors import ModelError
+from censoro.lifetimes.cdf import CdfLifetime
 from censoro.lifetimes.curves import Curve
 from censoro.lifetimes.wrappers import AcceleratedFailureTime, Wrapper, unwrap
 from censoro.priors import DirichletPrior
 from censoro.sampling.linked.curve import Key
+from censoro.sampling.pytrees import is_traced, rebuilt, survives_flattening
 from censoro.sampling.replay import Call
 from censoro.sampling.sites import CourseSite, CurveSite, ObservedSite, law_of, placeholder
 
@@ -92,10 +93,10 @@ def _centre(site: dict[str, Any]) -> Any:
         return placeholder(site)
     if (law := site["fn"]).support.is_discrete:
         return np.zeros(law.shape(), int) + getattr(law.support, "lower_bound", 0)
-    return _central(law_of(site), site["kwargs"]["sample_shape"] + law.shape())
+    central = _compiled_central if survives_flattening(law_of(site)) else _central
+    return central(law_of(site), site["kwargs"]["sample_shape"] + law.shape())
 
 
-@partial(jax.jit, static_argnums=1)
 def _central(law: Distribution, shape: tuple[int, ...]) -> jax.Array:
     transform = biject_to(law.support)
     centre = transform(jnp.zeros(transform.inverse_shape(shape)))
@@ -106,12 +107,21 @@ def _central(law: Distribution, shape: tuple[int, ...]) -> jax.Array:
     return centre
 
 
-def find_structure(call: Call) -> Structure:
-    """Trace the model and check it."""
+_compiled_central = jax.jit(_central, static_argnums=1)
+
+
+def central_trace(call: Call) -> Sites:
+    """The model's trace, with each latent site at a central value."""
     with jax.ensure_compile_time_eval():
         trace = handlers.trace(handlers.substitute(call.model, substitute_fn=_centre))
-        every = trace.get_trace(*call.args, **call.kwargs)
-        sites = {name: site for name, site in every.items() if site["type"] == "sample"}
+        return trace.get_trace(*call.args, **call.kwargs)
+
+
+def find_structure(call: Call) -> Structure:
+    """Trace the model and check it."""
+    every = central_trace(call)
+    sites = {name: site for name, site in every.items() if site["type"] == "sample"}
+    with jax.ensure_compile_time_eval():
         curves = {n: _curve(n, sites) for n, s in sites.items() if isinstance(law_of(s), CurveSite)}
     has_deterministic = any(site["type"] == "deterministic" for site in every.values())
 
@@ -119,12 +129,16 @@ def find_structure(call: Call) -> Structure:
         return {f"{name}_{key}": law for key, law in curves[name].prior._hyperpriors.items()}
 
     def untouched(name: str) -> bool:
-        """Whether the curve's hyperpriors are sites that no handler has changed."""
+        """Whether the curve's hyperpriors are sites that no handler has changed.
+
+        A plain curve's state holds them, so they must also survive flattening.
+        """
         used = dict(zip(own(name), law_of(sites[name]).values.values(), strict=True))
         return all(
             key in sites
             and sites[key]["value"] is used[key]
             and law_of(sites[key]) is law
+            and survives_flattening(law)
             and not isinstance(sites[key]["fn"], MaskedDistribution)
             and not (sites[key]["is_observed"] or sites[key]["scale"] is not None)
             for key, law in own(name).items()
@@ -169,6 +183,7 @@ def _curve(name: str, sites: Sites) -> Found:
     site, law = sites[name], law_of(sites[name])
     prior, observations = law.prior, {}
     _check_unchanged(site, observed=False)
+    _check_base(name, law)
     for key, other in sites.items():
         statement = law_of(other)
         for part, lifetime in (
@@ -189,6 +204,21 @@ def _curve(name: str, sites: Sites) -> Found:
     return Found(prior, DirichletPrior(*prior._given(law.values)), law.batch_shape, observations)
 
 
+def _check_base(name: str, law: CurveSite) -> None:
+    """Refuse a user's distribution as the base if compiled code would receive another one."""
+    base = law.prior.base
+    if not isinstance(base, CdfLifetime) or survives_flattening(base):
+        return
+    times = law.data._on_host()._distinct_ends()
+    with suppress(AttributeError, NotImplementedError):
+        if np.array_equal(rebuilt(base).log_survival(times), base.log_survival(times)):
+            return
+    raise ModelError(
+        f"The base of {name!r}, a {type(base.distribution).__name__}, has attributes that are lost "
+        "when JAX flattens it. List them in its class's pytree_data_fields."
+    )
+
+
 def _observation(
     site: dict[str, Any], part: int | None, curve: Curve, layers: tuple[Wrapper, ...]
 ) -> Observation:
@@ -207,7 +237,7 @@ def _observation(
 def fixed_data(site: dict[str, Any]) -> Any:
     """The data of an `observe` that the kernel samples by moves of its own, in NumPy."""
     _check_unchanged(site, observed=True)
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(site["fn"].data)):
+    if is_traced(site["fn"].data):
         raise ModelError(
             f"The data of {site['name']!r} must be fixed values when sampling starts, since they "
             "size the sampler. Do not run it inside jax.jit."
