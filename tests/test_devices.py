@@ -114,7 +114,7 @@ def test_two_processes(on_one_device, tmp_path):
         jobs.run_chains = watched
         np.save(path, batch(distributed=True))
         assert len(made) == 12
-        with pytest.raises(cs.ModelError, match="same data, prior and seed"):
+        with pytest.raises(cs.ModelError, match="prior and seed.*Pass a seed"):
             cs.fit_batch(datasets, prior, seed=int(index), distributed=True)
     """
     with socket.create_server(("127.0.0.1", 0)) as probe:

@@ -8,7 +8,7 @@ import numpy as np
 from numpyro.infer import MCMC
 
 from censoro.arguments import checked_level, checked_seed, checked_times
-from censoro.data import coverage
+from censoro.data import CensoredOriginData, SurvivalData, coverage
 from censoro.data.grouping import code_rows
 from censoro.errors import ModelError
 from censoro.posterior.export import observed_rows
@@ -65,7 +65,7 @@ def predictive_check(
 
 def _rows_of(result: Any, site: str | None) -> RowDraws:
     if not isinstance(result, MCMC):
-        if not hasattr(result, "_rows"):
+        if isinstance(result, SurvivalData | CensoredOriginData) or not hasattr(result, "_rows"):
             raise ModelError(
                 "predictive_check takes a Posterior, a Regression or a finished MCMC, not a "
                 f"{type(result).__name__}."

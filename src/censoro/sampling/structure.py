@@ -259,9 +259,12 @@ def _check_unchanged(site: dict[str, Any], observed: bool) -> None:
         or site["scale"] is not None
         or site["is_observed"] != observed
     ):
+        remedy = "Call sample_curve outside such handlers."
+        if observed:
+            remedy = "Use the data's weights, and one observe for all rows, outside any plate."
         raise ModelError(
             f"The site {site['name']!r} is scaled, masked, conditioned or repeated by a plate, "
-            "which SurvivalGibbs would ignore. Use the data's weights, and one observe for all."
+            f"which SurvivalGibbs would ignore. {remedy}"
         )
 
 
