@@ -57,7 +57,7 @@ def study(number, replications, estimators):
     design, found = ALL[number], defaultdict(list)
     truth = {
         "points": design.survival(np.array(design.times)),
-        "median": design.median(),
+        "median": design.quantile(),
         "band": design.survival(np.linspace(*design.span, 100)),
     }
     for i in range(replications):

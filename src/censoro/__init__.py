@@ -30,6 +30,7 @@ from censoro.errors import (
     ExtrapolationWarning,
     FileFormatError,
     ModelError,
+    PriorWarning,
 )
 from censoro.exact import ExactPosterior, exact_posterior
 from censoro.fitting import fit, fit_batch
@@ -96,6 +97,7 @@ __all__ = [
     "ParametricCurve",
     "ParametricEstimate",
     "Posterior",
+    "PriorWarning",
     "ProportionalHazards",
     "ProportionalOdds",
     "Regression",

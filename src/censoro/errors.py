@@ -36,6 +36,10 @@ class ExtrapolationWarning(UserWarning):
     """The data do not settle the curve at the times asked for, so it is a guess or the prior's."""
 
 
+class PriorWarning(UserWarning):
+    """The prior moves an answer more than about one posterior sd from what the data alone say."""
+
+
 class ApproximationWarning(UserWarning):
     """An approximation does not suit the data. The message says what took its place, or should."""
 

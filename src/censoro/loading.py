@@ -77,9 +77,9 @@ def _from_dataset(dataset: xr.Dataset) -> tuple[Any, Posterior]:
     times, jumps = dataset["time"].values, dataset["jump"].values
     curves: Curves = StepDraws(times, jumps)
     if times.ndim == 1:
-        curves = grid_draws(
-            times, jumps, parameters, prior or decode_prior(settings["first_prior"])
-        )
+        # A fixed base holds in every draw, even if its parameters' uncertainty is on record.
+        varying = {k: v for k, v in parameters.items() if not prior or k in prior._hyperpriors}
+        curves = grid_draws(times, jumps, varying, prior or decode_prior(settings["first_prior"]))
     wrappers = enumerate(settings.get("wrappers", []))
     layers = (emptied(_WRAPPERS[name], dataset[f"effect_{i}"].values) for i, name in wrappers)
     curves = dataclasses.replace(curves, layers=tuple(layers))

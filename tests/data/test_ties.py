@@ -81,3 +81,13 @@ def test_a_censored_origin():
     assert data.origin_right[2] > data.origin_left[2]
     exact = cs.CensoredOriginData.from_events([0.1, 0.4], [0.1, 0.4], [0.4, 0.7], [1, 0])
     assert exact.duration.left[0] == exact.duration.left[1]
+
+
+@pytest.mark.parametrize("estimator", [cs.kaplan_meier, cs.npmle, cs.exact_posterior])
+def test_a_typed_time_finds_an_event_whose_time_was_computed(estimator):
+    fit = estimator(cs.SurvivalData.from_events([SUM, 0.5, 1], [1, 1, 1]))
+    table = fit.survival([0.3, SUM, 0.3 - 1e-9])
+    assert table.index.tolist() == [0.3, SUM, 0.3 - 1e-9]
+    assert_allclose(table.iloc[0], table.iloc[1])
+    assert table["estimate"].iloc[2] > table["estimate"].iloc[0] + 0.1
+    assert_allclose(fit.survival(0.6, given=0.3), fit.survival(0.6, given=SUM))

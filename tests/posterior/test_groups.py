@@ -127,7 +127,6 @@ def test_a_categorical_keeps_its_order():
         ("treatment", "must be a column"),
         (["a", "b"], "each of the 4 rows"),
         (["a", None, "b", np.nan], r"2 rows have no group \(row 1"),
-        (["a", "a", "b", "a"], "Group 'b' has no subjects"),
     ],
 )
 def test_bad_groups_are_refused(by, message):

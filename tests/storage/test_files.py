@@ -158,3 +158,12 @@ def test_format_2_opens():
     paired = groups["process"].draws(2) - groups["grid"].draws(2)
     found = groups.compare("process", "grid").survival(2)["sd"].item()
     assert found == pytest.approx(paired.std().item())
+
+
+def test_format_3_opens():
+    # Nor this one. Its base is fixed, so the parameters' draws must not shape the cells.
+    posterior = cs.load(Path(__file__).with_name("format_3.nc"))
+    expected = json.loads(Path(__file__).with_name("format_3.json").read_text())
+    assert repr(posterior.prior) == expected["prior"]
+    np.testing.assert_allclose(posterior.survival(5).iloc[0], expected["survival"], 1e-9)
+    np.testing.assert_allclose(posterior.parameters(), expected["parameters"], 1e-9)

@@ -97,7 +97,8 @@ class CurveEstimate:
         """
         query = self._query(level, given, method, self._inference.methods)
         times = self._times(times, query.start)
-        return self._table(times, query.start, self._inference.limits(times, query))
+        limits = self._inference.limits(self._recorded(times), query)
+        return self._table(times, query.start, limits)
 
     def band(
         self,
@@ -116,7 +117,8 @@ class CurveEstimate:
         if interval is not None:
             check_method(interval, self._inference.methods, "interval")
         times = self._times(times, query.start)
-        return self._table(times, query.start, self._inference.band(times, query, interval))
+        limits = self._inference.band(self._recorded(times), query, interval)
+        return self._table(times, query.start, limits)
 
     def bounds(self, times: Any = None, given: float | None = None) -> pd.DataFrame:
         """The `least` and the `most` that S can be, wherever in its interval each mass lies."""
@@ -124,8 +126,8 @@ class CurveEstimate:
 
         start = self._start(given)
         times = self._times(times, start)
-        least, most = self._steps.bounds(times, start)
-        self._warn_if_open(times, start)
+        least, most = self._steps.bounds(self._recorded(times), start)
+        self._warn_if_open(self._recorded(times), start)
         return pd.DataFrame({"least": least, "most": most}, pd.Index(times, name="time"))
 
     def cumulative_hazard(
@@ -287,6 +289,7 @@ class CurveEstimate:
     def _start(self, given: float | None) -> float:
         steps = self._steps
         start = steps.origin if given is None else checked_given(given)
+        start = self._recorded(np.array([start])).item()
         if not steps.outlasts(start):
             raise ValueError(
                 f"The estimate has no mass after {start:g}, so there is no curve given T > "
@@ -310,15 +313,19 @@ class CurveEstimate:
         ends = steps.right[(steps.falls > 0) & (steps.right > start) & np.isfinite(steps.right)]
         return np.unique(ends) if len(ends) else np.array([start])
 
-    def _table(self, times: np.ndarray, start: float, limits: Limits) -> pd.DataFrame:
+    def _recorded(self, times: np.ndarray) -> np.ndarray:
+        return times if self.data is None else self.data._as_recorded(times)
+
+    def _table(self, asked: np.ndarray, start: float, limits: Limits) -> pd.DataFrame:
         """The estimate beside its limits, with a warning of whatever the data leave open."""
+        times = self._recorded(asked)
         least, most = self._steps.bounds(times, start)
         condition = f" | T > {start:g}" if start > 0 else ""
         notes.warn_of_bounds([f"S({time:g}{condition})" for time in times], least, most)
         self._warn_if_open(times, start)
         estimate = np.where((least < most) & self._steps.beyond(times), np.nan, (least + most) / 2)
         certain = np.where(times > start, limits, [[0.0], [1.0], [1.0]])
-        return tabulate([estimate, *certain], times, "time")
+        return tabulate([estimate, *certain], asked, "time")
 
     def _warn_if_open(self, times: np.ndarray, start: float) -> None:
         notes.warn_if_flat(times[self._inference.flat(times, start)], "times")

@@ -12,7 +12,7 @@ import numpy as np
 from censoro import report
 from censoro.arguments import checked_count, checked_seed
 from censoro.data import SurvivalData, coverage
-from censoro.errors import ModelError
+from censoro.errors import ModelError, PriorWarning, warn
 from censoro.exact.cells import cut, log_masses
 from censoro.exact.curves import cluster_events, draw_curves
 from censoro.exact.plan import MOST_COST, plan_sweep
@@ -91,12 +91,13 @@ class ExactPosterior(Posterior):
         return table.assign(estimate=mean, sd=np.sqrt(np.maximum(square - mean**2, 0.0)))
 
     def _moments(self, times: np.ndarray, start: float, orders: list[int]) -> np.ndarray:
+        times = self.data._as_recorded(times)
         cells = cut(self.data, np.append(times, start))
         first, passed = int(cells.passed(start)), cells.passed(np.maximum(times, start))
         if self.prior._hyperpriors:
             from censoro.exact.mixture import mean_moments
 
-            return mean_moments(self.prior, self._parameters, cells, first, passed, orders)
+            return mean_moments(self.prior, self._learnt, cells, first, passed, orders)
         sweep, _ = _sweep(self.data, self.prior, np.append(times, start))
         return np.exp([sweep.log_moments(first, passed, order) for order in orders])
 
@@ -125,7 +126,7 @@ def exact_posterior(
     """
     check_arguments(prior, data)
     draws, seed = checked_count(num_samples, "num_samples", 1), checked_seed(seed)
-    prior = (prior or DirichletPrior())._with_defaults(data)
+    prior, weibull = (prior or DirichletPrior())._fitted_to(data)
     cells = cut(data, np.zeros(0))
     if prior.grid is not None:
         raise ModelError("exact_posterior is for the exact process. For a grid, use cs.fit.")
@@ -152,7 +153,11 @@ def exact_posterior(
         events = cluster_events(rng, placed, cells, inside, timeline, draws)
         curves, parameters = draw_curves(rng, numeric, timeline, events, positions)
     gathered = gather_curves(curves, parameters, prior)
-    return ExactPosterior(data, prior, seed, gathered, parameters, float(log_marginal))
+    parameters |= weibull.draws(seed, (1, draws)) if weibull else {}
+    posterior = ExactPosterior(data, prior, seed, gathered, parameters, float(log_marginal))
+    if note := posterior._prior_note:
+        warn(note, PriorWarning)
+    return posterior
 
 
 def _sweep(data: SurvivalData, prior: DirichletPrior, times: Any = ()) -> tuple[Sweep, np.ndarray]:

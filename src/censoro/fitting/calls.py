@@ -8,15 +8,15 @@ import numpy as np
 from censoro.arguments import checked_seed
 from censoro.data import CensoredOriginData, SurvivalData
 from censoro.data.grouping import code_rows
-from censoro.errors import ConvergenceWarning, ModelError, warn
+from censoro.data.survival_data import refuse_events_at_zero
+from censoro.errors import ModelError
 from censoro.fitting.curves import CurveJob
-from censoro.fitting.jobs import Job, Settings, run_jobs
+from censoro.fitting.jobs import Job, Settings, run_jobs, warn_of_results
 from censoro.fitting.origins import OriginJob
 from censoro.posterior import Groups, OriginPosterior, Posterior
 from censoro.priors import DirichletPrior
 from censoro.sampling.sites import check_arguments
 
-_FAULTS_NAMED = 3
 # Those of the origin and of the duration, or for ordinary data of the one curve.
 Priors = tuple[DirichletPrior | None, DirichletPrior | None]
 
@@ -50,7 +50,7 @@ def fit(  # type: ignore[misc]
     """Sample the posterior of the survival curve.
 
     The work is done in float64, whatever JAX's setting. A fit that has not converged brings a
-    `ConvergenceWarning`.
+    `ConvergenceWarning`, and one that its prior moves by over a posterior sd a `PriorWarning`.
 
     Args:
         data: The censored and truncated rows. `CensoredOriginData` give an `OriginPosterior`.
@@ -121,6 +121,8 @@ def _check(priors: Priors, data: Any) -> None:
         raise ModelError("origin_prior is for CensoredOriginData. Pass the curve's prior as prior.")
     for prior in priors:
         check_arguments(prior, data)
+    # Before any split into groups, so that the error names the user's own row.
+    refuse_events_at_zero(data, "A Dirichlet prior")
 
 
 def _seeds(seed: int | None, count: int) -> list[int]:
@@ -135,7 +137,7 @@ def _fit(
     settings: Settings,
     vectorize: bool,
 ) -> list[Any]:
-    """Fit the data sets, and warn once about those that have not converged."""
+    """Fit the data sets, and warn once of each kind of fault."""
     both, share = [prior or DirichletPrior() for prior in priors], 1 / len(named)
     jobs: dict[str, Job] = {
         name: OriginJob(data, both, seed, settings, share)
@@ -144,11 +146,5 @@ def _fit(
         for (name, data), seed in zip(named.items(), seeds, strict=True)
     }
     run_jobs(list(jobs.values()), vectorize)
-    faults = [name + job.complaint for name, job in jobs.items() if not job.result.converged]
-    if len(faults) > _FAULTS_NAMED:
-        faults[_FAULTS_NAMED:] = [
-            f"Nor have {len(faults) - _FAULTS_NAMED:,} more: see each posterior's `converged`."
-        ]
-    if faults:
-        warn("\n".join(faults), ConvergenceWarning)
+    warn_of_results(jobs)
     return [job.result for job in jobs.values()]

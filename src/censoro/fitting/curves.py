@@ -34,7 +34,7 @@ class CurveJob(Job):
         self, data: SurvivalData, prior: DirichletPrior, seed: int, settings: Settings, share: float
     ) -> None:
         with jax.enable_x64(True):
-            self.data, self.prior = data, prior._with_defaults(data)
+            self.data, (self.prior, self.weibull) = data, prior._fitted_to(data)
             self.prior._for_one_curve(data)
         bracketed = (np.isfinite(data.right) & ~data._exact).any()
         self.independent = not (bracketed or self.prior._hyperpriors or self.prior.grid)
@@ -58,9 +58,10 @@ class CurveJob(Job):
         settings = self.settings
         if self.independent and settings.extend and self.capacity == 1:
             most = max(int(USUAL_BYTES / (16 * slots)), FEWEST_DRAWS) // settings.num_chains
-            settings.num_samples = min(settings.num_samples, max(most, 1))
+            self.num_samples = min(self.num_samples, max(most, 1))
 
     def _result(self, sites: dict[str, np.ndarray], diverging: np.ndarray) -> Posterior:
         parameters = own_parameters("curve", self.prior, sites)
         curves = gather_curves(sites["curve"], parameters, self.prior)
+        parameters |= self.weibull.draws(self.seed, diverging.shape) if self.weibull else {}
         return Posterior(self.data, self.prior, self.seed, curves, parameters)

@@ -11,9 +11,10 @@ from jax.tree_util import Partial
 from numpyro.util import identity
 
 from censoro.arguments import checked_count
-from censoro.errors import ModelError
+from censoro.errors import ConvergenceWarning, ModelError, PriorWarning, warn
 from censoro.posterior import convergence
 from censoro.posterior.containers import arviz
+from censoro.priors.dirichlet import without_edges
 from censoro.sampling import processes
 from censoro.sampling.kernel import SurvivalGibbs
 from censoro.sampling.nuts import TARGET_ACCEPT_PROB
@@ -24,10 +25,11 @@ NUM_SAMPLES = 1000
 MOST_SWEEPS = 64
 # The acceptance rate that NUTS aims for when it runs again after divergences.
 CAREFUL = 0.99
+FAULTS_NAMED = 3
 
 
 class Settings:
-    """The checked options of `fit`."""
+    """The checked options of `fit`, which all of its jobs share and none changes."""
 
     def __init__(
         self,
@@ -47,10 +49,6 @@ class Settings:
         self.sweeps = None if sweeps is None else checked_count(sweeps, "sweeps", 1)
         self.progress_bar, self.distributed = progress_bar, distributed
 
-    @property
-    def draws(self) -> int:
-        return self.num_chains * self.num_samples
-
 
 class Job(ABC):
     """The fit of one model, whose arguments are bound to it.
@@ -65,15 +63,20 @@ class Job(ABC):
     ) -> None:
         self.model, self.seed, self.settings, self.share = model, seed, settings, share
         self.sweeps, self.capacity = settings.sweeps or sweeps, 1.0
-        self.target_accept_prob = TARGET_ACCEPT_PROB
+        self.num_samples, self.target_accept_prob = settings.num_samples, TARGET_ACCEPT_PROB
         self._start()
+
+    @property
+    def draws(self) -> int:
+        """Of all chains."""
+        return self.settings.num_chains * self.num_samples
 
     @abstractmethod
     def _result(self, sites: dict[str, np.ndarray], diverging: np.ndarray) -> Any:
-        """The result of these draws, which has `converged`, `diagnostics` and `_complaint`."""
+        """The result of these draws, which has `diagnostics`, `_complaint` and `_prior_note`."""
 
     def _plan(self, slots: int) -> None:  # noqa: B027
-        """Adapt the settings to draws of this size, before the chains start."""
+        """Adapt `num_samples` to draws of this size, before the chains start."""
 
     def _start(self) -> None:
         """Start the chains, unless their draws would not fit in memory."""
@@ -85,7 +88,7 @@ class Job(ABC):
         with jax.enable_x64(True):
             slots, start = kernel._starter(self.settings.num_warmup, (), {}, self.sweeps)
             self._plan(slots)
-            if (needed := 16 * slots * self.settings.draws / self.share) > MOST_BYTES:
+            if (needed := 16 * slots * self.draws / self.share) > MOST_BYTES:
                 raise ModelError(
                     f"Each draw needs room for {slots:,} atoms, so all draws would take "
                     f"{needed / 1e9:,.0f} GB. Use a finite grid, as in cs.DirichletPrior(grid=100),"
@@ -101,11 +104,11 @@ class Job(ABC):
 
     def runs(self) -> list[Run]:
         """The next run of each chain."""
-        shape = (self.settings.num_chains, self.settings.num_samples)
+        shape = (self.settings.num_chains, self.num_samples)
         self._sites = {key: np.empty(shape + z.shape) for key, z in self.states[0].z.items()}
         self._diverging = np.zeros(shape, bool)
         # Plain curves carry all that they need, and so share code whatever their model's arguments.
-        model = Partial(identity) if self.states[0].joint is None else self.model
+        model = Partial(identity) if self.states[0].joint is None else without_edges(self.model)
         return [
             Run(
                 model,
@@ -129,7 +132,7 @@ class Job(ABC):
             self._start()
             return False
         self.result = self._result(sites, self._diverging)
-        mixed = convergence.complaint(self.result.diagnostics, self.settings.draws) is None
+        mixed = convergence.complaint(self.result.diagnostics, self.draws) is None
         if mixed or not self.settings.extend or self.sweeps >= self.most_sweeps:
             return True
         # The run so far becomes warm-up.
@@ -141,7 +144,7 @@ class Job(ABC):
     @property
     def _shortfall(self) -> int:
         """How many times longer the chains should run."""
-        ess = convergence.least_ess(self.result.diagnostics, self.settings.draws)
+        ess = convergence.least_ess(self.result.diagnostics, self.draws)
         return max(2, math.ceil(2.5 * convergence.LOWEST_ESS / ess))
 
     @property
@@ -152,7 +155,7 @@ class Job(ABC):
             remedy = "Leave num_samples and sweeps at their defaults, or use narrower priors."
             if self.settings.extend:
                 remedy = "Use narrower priors, or fewer terms."
-        elif self.settings.draws >= 4 * convergence.LOWEST_ESS:
+        elif self.draws >= 4 * convergence.LOWEST_ESS:
             sweeps = self.sweeps * self._shortfall
             remedy = f"Run them longer, with sweeps={sweeps}, or use a prior of larger mass."
         return f"{self.result._complaint} {remedy}"
@@ -161,22 +164,48 @@ class Job(ABC):
 def run_jobs(jobs: list[Job], vectorize: bool) -> None:
     """Give each job its result."""
     settings, description = jobs[0].settings, "Sampling"
-    lengths = settings.num_warmup, settings.num_samples
     spread = settings.distributed and jax.process_count() > 1
     if spread:
-        calls = [(job.model, job.seed, job.sweeps, len(job.states)) for job in jobs]
-        processes.check_agreement((calls, lengths, settings.extend))
+        calls = [
+            (job.model, job.seed, job.sweeps, job.num_samples, len(job.states)) for job in jobs
+        ]
+        processes.check_agreement((calls, settings.num_warmup, settings.extend))
     while jobs:
         runs = [job.runs() for job in jobs]
         chains = [run for own in runs for run in own]
-        local = processes.own_runs(chains) if spread else chains
-        with _progress(len(local) * sum(lengths), description, settings.progress_bar) as bar:
-            run_chains(local, *lengths, vectorize, bar.update, meanwhile=arviz)
+        _run(processes.own_runs(chains) if spread else chains, settings, vectorize, description)
         if spread:
             processes.gather_runs(chains)
-        del chains, local  # so that each job's raw draws are freed as it finishes
+        del chains  # so that each job's raw draws are freed as it finishes
         jobs = [job for job in jobs if not job.finish(runs.pop(0))]
         description = "Sampling again, for longer or with more care"
+
+
+def _run(chains: list[Run], settings: Settings, vectorize: bool, description: str) -> None:
+    """Run the chains under one progress bar, those of one length together."""
+    lengths = [len(run.diverging) for run in chains]
+    total = sum(lengths) + len(chains) * settings.num_warmup
+    with _progress(total, description, settings.progress_bar) as bar:
+        for length in sorted(set(lengths)):
+            alike = [run for run in chains if len(run.diverging) == length]
+            run_chains(alike, settings.num_warmup, length, vectorize, bar.update, meanwhile=arviz)
+
+
+def warn_of_results(jobs: dict[str, Job]) -> None:
+    """Warn of finished jobs that have not converged, and of those that their prior moves.
+
+    The keys are what to put before each job's message.
+    """
+    unmixed = [name + job.complaint for name, job in jobs.items() if not job.result.converged]
+    moved = [name + note for name, job in jobs.items() if (note := job.result._prior_note)]
+    for faults, others, category in (
+        (unmixed, "Nor have {:,} more: see each posterior's `converged`.", ConvergenceWarning),
+        (moved, "It moves {:,} more, which say so when printed.", PriorWarning),
+    ):
+        if len(faults) > FAULTS_NAMED:
+            faults[FAULTS_NAMED:] = [others.format(len(faults) - FAULTS_NAMED)]
+        if faults:
+            warn("\n".join(faults), category)
 
 
 def _progress(total: int, description: str, wanted: bool | None) -> Any:

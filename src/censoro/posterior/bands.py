@@ -10,6 +10,7 @@ import numpy as np
 from censoro.arguments import check_method
 from censoro.data import SurvivalData
 from censoro.errors import ConvergenceWarning, warn
+from censoro.priors.default_mass import count_events, distinct_times
 from censoro.tables import pooled, summarise
 
 if TYPE_CHECKING:
@@ -66,12 +67,12 @@ def summarise_band(
 
 
 def allow_for_steps(band: pd.DataFrame, data: SurvivalData) -> pd.DataFrame:
-    """Widen a band on S by half of one subject's step, in so far as events are exact.
+    """Widen a band on S by half of one subject's step, in so far as events are told apart.
 
-    Draws step at the exact times and a smooth curve does not. That half step hardly matters at one
-    time, but over all times it lowers the coverage of a 95% band to about 0.91.
+    Draws step at closely seen events and a smooth curve does not. That half step hardly matters at
+    one time, but over all times it lowers the coverage of a 95% band to about 0.91.
     """
-    exact, events = (data.weights[rows].sum() for rows in (data._exact, np.isfinite(data.right)))
-    step = exact / max(events, 1) / (data.at_risk(band.index).to_numpy() + 1)
+    apart = distinct_times(data) / max(count_events(data), 1)
+    step = apart / (data.at_risk(band.index).to_numpy() + 1)
     kept = 1 - step / 2 * (band["lower"] < band["upper"])
     return band.assign(lower=band["lower"] * kept, upper=np.minimum(band["upper"] / kept, 1.0))

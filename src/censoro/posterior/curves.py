@@ -115,8 +115,8 @@ class GridDraws:
 
     def cumulative_hazard(self, times: np.ndarray) -> np.ndarray:
         """-log S at the times, (chain, draw, time)."""
-        # Padded to one of two lengths, each of which is compiled once.
-        length = 16 if len(times) <= 16 else 64
+        # Padded to one of three lengths, each of which is compiled once.
+        length = 16 if len(times) <= 16 else 64 if len(times) <= 10_000 else 4096
         pieces = np.resize(times, (-(-len(times) // length) or 1, length))
         with jax.enable_x64(True):
             logs = [_grid_log_survival(self.times, self.tree, t) for t in pieces]

@@ -68,8 +68,9 @@ class Groups(Grouped[Posterior]):
         names = list(found if labels is None else labels)
         if not len(set(names)) == len(names) == len(found):
             raise ModelError(f"There are {len(found)} curves, so give as many distinct labels.")
-        warn_of_faults(found.values())
-        return cls(dict(zip(names, found.values(), strict=True)))
+        members = dict(zip(names, found.values(), strict=True))
+        warn_of_faults({f"group {name!r}'s ": one for name, one in members.items()}, sampled)
+        return cls(members)
 
     def compare(self, first: Hashable, second: Hashable) -> Comparison:
         """The group `first` less the group `second`."""

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from censoro.data import CensoredOriginData
 from censoro.errors import ModelError
-from censoro.posterior import containers, convergence
+from censoro.posterior import containers, convergence, influence, model_influence
 from censoro.posterior.export import export
 from censoro.posterior.extraction import Source, extract
 from censoro.posterior.groups import Groups
@@ -92,7 +94,20 @@ class OriginPosterior(convergence.Diagnosed):
         return containers.wrap(export(self._sampled, log_likelihood))
 
     def __repr__(self) -> str:
-        return f"{self.data!r}\n\nOrigin\n{self.origin!r}\n\nDuration\n{self.duration!r}"
+        parts = repr(self.data), f"Origin\n{self.origin!r}", f"Duration\n{self.duration!r}"
+        return "\n\n".join(filter(None, [*parts, textwrap.fill(self._prior_note or "", 100)]))
+
+    @cached_property
+    def _prior_shift(self) -> influence.Shift | None:
+        if self._sampled is None:
+            return None
+        origin = self.origin._checked_survival("the origin's ")
+        duration = self.duration._checked_survival("the duration's ")
+        return model_influence.largest_shift(self._sampled, origin | duration)
+
+    @property
+    def _prior_note(self) -> str | None:
+        return influence.note(self._prior_shift, self._diagnostics)
 
     @property
     def _complaint(self) -> str | None:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections import ChainMap
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -25,10 +26,11 @@ from censoro.errors import (
     ConvergenceWarning,
     ExtrapolationWarning,
     ModelError,
+    PriorWarning,
     warn,
 )
 from censoro.lifetimes.curves import HEAVIEST
-from censoro.posterior import bands, containers, convergence
+from censoro.posterior import bands, containers, convergence, influence, model_influence
 from censoro.posterior.curves import Curves, StepDraws
 from censoro.posterior.extraction import Choice, Extract, Source, extract, source_of
 from censoro.posterior.prior_curve import prior_curve
@@ -65,7 +67,7 @@ class Posterior(convergence.Diagnosed):
     prior: Any
     seed: int | None
     _curves: Curves
-    _parameters: dict[str, np.ndarray]  # (chain, draw) of each parameter that has a prior
+    _parameters: dict[str, np.ndarray]  # (chain, draw) of each that is learnt or fitted
     _source: Source | None = field(default=None, kw_only=True)
 
     @classmethod
@@ -85,7 +87,7 @@ class Posterior(convergence.Diagnosed):
                 f"That is a batch of curves of shape {shape}. Use cs.Groups.from_mcmc."
             )
         posterior = cls._from_extract(parts[0], source_of(sampled, curve))
-        warn_of_faults([posterior])
+        warn_of_faults({"": posterior}, sampled)
         return posterior
 
     @classmethod
@@ -120,8 +122,9 @@ class Posterior(convergence.Diagnosed):
             raise ValueError(f"Within a larger model {method=} cannot serve. Use 'draws'.")
         from censoro.posterior import betas  # SciPy's optimisers are slow to import
 
-        base, mass = self.prior._given(self._parameters)
-        shapes = betas.beta_shapes(self._curves, base, mass, self.data, times, start)
+        base, mass = self.prior._given(self._learnt)
+        recorded = self.data._as_recorded(times)
+        shapes = betas.beta_shapes(self._curves, base, mass, self.data, recorded, start)
         rows, failed = betas.summarise_betas(shapes, checked_level(level), method == "edgeworth")
         if failed.any():
             warn(
@@ -180,7 +183,11 @@ class Posterior(convergence.Diagnosed):
         return self._labelled(*self._asked(times, given))
 
     def parameters(self, level: float = 0.95) -> pd.DataFrame:
-        """The posterior of each of the prior's parameters that has a prior of its own."""
+        """The posterior of each of the prior's parameters that has a prior of its own.
+
+        Under the default base, `scale` and `shape` are those of the Weibull model on which the
+        prior is centred, by a normal approximation. The curve's draws all use that one centre.
+        """
         draws = np.moveaxis(np.reshape(list(self._parameters.values()), (-1, *self._shape)), 0, -1)
         return summarise(draws, list(self._parameters), "parameter", level)
 
@@ -271,7 +278,7 @@ class Posterior(convergence.Diagnosed):
 
     def _report(self, title: str, table: pd.DataFrame) -> str:
         times = coverage.typical_times(self.data)
-        notes = self._complaint, coverage.extrapolation(self.data, times, 0.0)
+        notes = self._complaint, self._prior_note, coverage.extrapolation(self.data, times, 0.0)
         prior = "A prior that depends on other sites" if self.prior is None else repr(self.prior)
         lines = title, repr(self.data), prior, report.formatted(table, self._parameters)
         return "\n".join([*lines, *(textwrap.fill(note, 100) for note in notes if note)])
@@ -307,6 +314,25 @@ class Posterior(convergence.Diagnosed):
         divergences = self._source.divergences if self._source else 0
         return convergence.complaint(self._diagnostics, int(np.prod(self._shape)), divergences)
 
+    @property
+    def _learnt(self) -> dict[str, np.ndarray]:
+        """The draws of the parameters that were sampled with the curve."""
+        return {name: self._parameters[name] for name in sorted(self.prior._hyperpriors)}
+
+    @cached_property
+    def _prior_shift(self) -> influence.Shift | None:
+        """None for one part of a larger model, which the rows need not follow."""
+        return None if self._source else influence.largest_shift(self.data, self._curves)
+
+    @property
+    def _prior_note(self) -> str | None:
+        return influence.note(self._prior_shift, self._diagnostics)
+
+    def _checked_survival(self, prefix: str) -> dict[str, np.ndarray]:
+        """The draws of S by which the prior's pull is judged."""
+        _, draws = influence.checked_survival(self.data, self._curves)
+        return {prefix + name: values for name, values in draws.items()}
+
     def _asked(self, times: Any, given: float | None) -> tuple[np.ndarray, float]:
         """The checked times and start, with a warning if the data do not speak to them."""
         start = self._start(given)
@@ -316,7 +342,7 @@ class Posterior(convergence.Diagnosed):
         return times, start
 
     def _start(self, given: float | None) -> float:
-        start = checked_given(given)
+        start = self.data._as_recorded(np.array([checked_given(given)])).item()
         if start > 0 and self._curves.unresolved(start) > MOST_UNRESOLVED:
             raise ValueError(
                 f"The draws do not resolve the curve given T > {start:g}, since nobody is known to "
@@ -325,6 +351,7 @@ class Posterior(convergence.Diagnosed):
         return start
 
     def _hazard(self, times: np.ndarray, start: float) -> np.ndarray:
+        times = self.data._as_recorded(times)
         hazard = self._curves.cumulative_hazard(np.append(start, np.maximum(times, start)))
         return hazard[..., 1:] - hazard[..., :1]
 
@@ -366,12 +393,23 @@ class Posterior(convergence.Diagnosed):
         return np.concatenate([np.linspace(start, stop, 300), np.nextafter(ends, 0), ends])
 
 
-def warn_of_faults(posteriors: Iterable[Posterior]) -> None:
-    """Warn of the first posterior from a user's own run that has not converged."""
-    for posterior in posteriors:
-        if posterior._complaint:
-            remedy = "Raise num_samples and num_warmup, and use thinning to save memory."
-            if posterior._source and posterior._source.divergences:
-                remedy = "Raise SurvivalGibbs's target_accept_prob, and write effects non-centred."
-            return warn(f"{posterior._complaint} {remedy}", ConvergenceWarning)
-    return None
+def warn_of_faults(posteriors: Mapping[str, Posterior], sampled: Sampled) -> None:
+    """Warn if a user's own run has not converged, or if its priors move one of these curves.
+
+    The keys are what to put before the name of a curve's quantity.
+    """
+    first = next(iter(posteriors.values()))
+    if complaint := next(filter(None, (one._complaint for one in posteriors.values())), None):
+        remedy = "Raise num_samples and num_warmup, and use thinning to save memory."
+        if sampled.divergences:
+            remedy = "Raise SurvivalGibbs's target_accept_prob, and write effects non-centred."
+        warn(f"{complaint} {remedy}", ConvergenceWarning)
+
+    note = first._prior_note
+    if first._source:
+        checked = [one._checked_survival(prefix) for prefix, one in posteriors.items()]
+        shift = model_influence.largest_shift(sampled, dict(ChainMap(*checked)))
+        remedy = "give the curve a tenth of its mass, and the other sites wider priors"
+        note = influence.note(shift, first._diagnostics, remedy)
+    if note:
+        warn(note, PriorWarning)

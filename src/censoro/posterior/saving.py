@@ -21,7 +21,7 @@ from censoro.priors import DirichletPrior
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 2
+FORMAT = 3
 COLUMNS = ("left", "right", "entry", "weights")
 
 

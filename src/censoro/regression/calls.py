@@ -1,6 +1,5 @@
 """`regress`."""
 
-import math
 from typing import Any, Literal
 
 import jax
@@ -13,8 +12,9 @@ from censoro.arguments import checked_seed
 from censoro.data import SurvivalData
 from censoro.data.covariates import Terms, check_events, labelled_rows, matched_frame
 from censoro.data.design import Design
-from censoro.errors import ConvergenceWarning, ModelError, warn
-from censoro.fitting.jobs import Job, Settings, run_jobs
+from censoro.data.survival_data import refuse_events_at_zero
+from censoro.errors import ModelError
+from censoro.fitting.jobs import Job, Settings, run_jobs, warn_of_results
 from censoro.lifetimes.parameters import checked, is_prior
 from censoro.lifetimes.wrappers import check_model
 from censoro.posterior.sampled import Sampled
@@ -22,12 +22,11 @@ from censoro.priors import DirichletPrior
 from censoro.regression import model as regression_model
 from censoro.regression.model import Covariates, Form, Priors
 from censoro.regression.result import Coding, Regression
+from censoro.regression.smooth import Knots, SmoothPrior
 from censoro.sampling.replay import Call
 from censoro.sampling.sites import check_arguments
 
 CELLS = 30
-# Rescaled times cross the cells' edges, and a rough curve would give the coefficients many modes.
-AFT_CELLS, AFT_LEAST_MASS = 8, 32.0
 # The sd of the default prior on the effect of one sd of a covariate.
 COEFFICIENT_SPREAD = 2.5
 
@@ -51,7 +50,7 @@ def regress(
     progress_bar: bool | None = None,
     distributed: bool = False,
 ) -> Regression:
-    """Sample a regression whose baseline has a Dirichlet prior.
+    """Sample a regression whose baseline is nonparametric.
 
     The options from `seed` on are those of `fit`, but with one sweep to a draw by default.
 
@@ -60,11 +59,11 @@ def regress(
         table: A data frame with the same rows, in the same order.
         formula: Its covariates, as formulaic reads them: "age + treatment * np.log(dose)".
         model: Proportional hazards, proportional odds, or accelerated failure time.
-        strata: The name of a column whose groups each have their own baseline.
+        strata: The name of a column, or a list of names, whose groups each have their own baseline.
         frailty: The name of a column whose groups each have a normal random effect.
         prior: On the baseline, which is the curve at the mean of each term. The default is
-            `DirichletPrior(grid=30)`, or for "aft" 8 cells and a mass of at least 32. The default
-            mass counts the subjects of a mean stratum.
+            `DirichletPrior(grid=30)`, whose mass follows the events of a mean stratum. "aft" needs
+            a smooth curve, so its default is a Weibull with a smooth deviation of the log hazard.
         coefficient_prior: One distribution for all coefficients, or a batch with one for each term.
             The default is Normal(0, 2.5) over the term's standard deviation.
         frailty_prior: On the standard deviation of the frailties. The default is HalfNormal(1).
@@ -74,16 +73,17 @@ def regress(
     check_model(model)
     frame = matched_frame(data, table)
     check_events(data)
+    refuse_events_at_zero(data, "Bayesian regression")
 
     layers, stratum = labelled_rows(data, frame, strata, "strata")
     clusters, cluster = labelled_rows(data, frame, frailty, "frailty")
     terms, matrix = Terms.learn(data, frame, formula, stratum)
-    coding = Coding(terms, layers, clusters)
+    coding = Coding(terms, layers, clusters, frozenset(frame.columns))
     form = Form(model, *(len(one.values) if one else 0 for one in (layers, clusters)))
 
     with jax.enable_x64(True):
         priors = Priors(
-            _baseline_prior(prior, data, form),
+            _baseline_prior(prior, data, matrix, form),
             _coefficient_prior(coefficient_prior, terms.design, terms.scale),
             terms.scale,
             _frailty_prior(frailty_prior, form),
@@ -93,21 +93,17 @@ def regress(
     bound = Partial(regression_model.model, form, priors, covariates, data)
     job = RegressionJob(bound, coding, checked_seed(seed), settings)
     run_jobs([job], vectorize=False)
-    if not job.result.converged:
-        warn(job.complaint, ConvergenceWarning)
+    warn_of_results({"": job})
     return job.result
 
 
-def _baseline_prior(prior: DirichletPrior | None, data: SurvivalData, form: Form) -> DirichletPrior:
-    mass = math.sqrt(data.weights.sum() / max(form.strata, 1))
-    if prior is None and form.model == "aft":
-        edges = np.quantile(data._distinct_ends(), np.arange(1, AFT_CELLS) / AFT_CELLS)
-        prior = DirichletPrior(None, max(mass, AFT_LEAST_MASS), np.unique(edges))
+def _baseline_prior(
+    prior: DirichletPrior | None, data: SurvivalData, matrix: np.ndarray, form: Form
+) -> DirichletPrior | Knots:
+    if form.model == "aft" and (prior is None or isinstance(prior, SmoothPrior)):
+        return Knots.place(data, matrix)
     prior = prior or DirichletPrior(grid=CELLS)
-    filled = prior._with_defaults(data)
-    if prior.mass is None and (prior.base is not None or filled._hyperpriors):
-        filled = DirichletPrior(filled.base, mass, filled.grid)
-    return filled._for_one_curve(data)
+    return prior._with_defaults(data, max(form.strata, 1))._for_one_curve(data)
 
 
 def _coefficient_prior(law: Any, design: Design, scale: np.ndarray) -> dist.Distribution:
@@ -143,5 +139,8 @@ class RegressionJob(Job):
     def _result(self, sites: dict[str, np.ndarray], diverging: np.ndarray) -> Regression:
         sampled = Sampled(Call(self.model, (), {}), sites, {"diverging": diverging})
         sampled.check()
-        form, priors, _, data = self.model.args
-        return Regression(data, priors.baseline, self.seed, form, self.coding, sampled)
+        form, priors, covariates, data = self.model.args
+        knots = priors.baseline if isinstance(priors.baseline, Knots) else None
+        prior = priors.baseline if knots is None else SmoothPrior(grid=np.exp(knots.log_times))
+        fields = form, self.coding, sampled, covariates.stratum, knots
+        return Regression(data, prior, self.seed, *fields)

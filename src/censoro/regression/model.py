@@ -13,6 +13,7 @@ from censoro.data import SurvivalData
 from censoro.lifetimes import Lifetime
 from censoro.lifetimes.wrappers import MODELS
 from censoro.priors import DirichletPrior
+from censoro.regression.smooth import Knots, sample_baseline
 from censoro.sampling.sites import observe, sample_curve
 
 
@@ -37,7 +38,7 @@ class Covariates(NamedTuple):
 class Priors(NamedTuple):
     """The priors. Coefficients are sampled times their `scale`, so that they have no unit."""
 
-    baseline: DirichletPrior
+    baseline: DirichletPrior | Knots
     coefficients: dist.Distribution
     scale: Any  # (term,)
     frailty: dist.Distribution
@@ -63,7 +64,10 @@ def model(form: Form, priors: Priors, covariates: Covariates, data: SurvivalData
     """A baseline for each stratum, coefficients, and a normal frailty for each cluster."""
     sites: dict[str, Any] = {}
     with numpyro.plate("stratum", form.strata) if form.strata else nullcontext():
-        sites["baseline"] = sample_curve("baseline", priors.baseline, data)
+        if isinstance(priors.baseline, Knots):
+            sites["baseline"] = sample_baseline(priors.baseline)
+        else:
+            sites["baseline"] = sample_curve("baseline", priors.baseline, data)
     if terms := len(priors.scale):
         law, scaling = priors.coefficients, dist.transforms.AffineTransform
         stretch = scaling(0.0, priors.scale, domain=law.support)

@@ -3,28 +3,32 @@
 from __future__ import annotations
 
 import textwrap
-from dataclasses import dataclass
+from collections import ChainMap
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from censoro import report
-from censoro.data import SurvivalData
+from censoro.data import SurvivalData, coverage
 from censoro.data.covariates import Labels, Terms, frame_to_predict
-from censoro.errors import ModelError
-from censoro.lifetimes.wrappers import MODELS
-from censoro.posterior import Groups, Posterior, containers, convergence
+from censoro.errors import ModelError, warn
+from censoro.lifetimes.wrappers import MODELS, emptied
+from censoro.posterior import Groups, Posterior, containers, convergence, influence, model_influence
 from censoro.posterior.export import export, observed_rows
-from censoro.posterior.extraction import Source, extract
+from censoro.posterior.extraction import Extract, Source, extract
 from censoro.posterior.rows import RowDraws
 from censoro.posterior.sampled import Sampled
 from censoro.priors import DirichletPrior
-from censoro.regression.model import Covariates, Form, frailties, lifetime
+from censoro.regression import smooth
+from censoro.regression.model import Covariates, Form, frailties
 from censoro.tables import summarise, summarise_open, with_probability
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 
 class Coding(NamedTuple):
@@ -33,10 +37,19 @@ class Coding(NamedTuple):
     terms: Terms
     strata: Labels | None
     clusters: Labels | None
+    columns: frozenset[Hashable]  # of the fitted table
 
     def covariates(self, frame: pd.DataFrame) -> Covariates:
         """Those of new rows. Without the frailty's column they have no cluster."""
         strata, clusters = self.strata, self.clusters
+        unknown = [name for name in frame.columns if name not in self.columns]
+        if clusters and clusters.column not in frame and unknown:
+            warn(
+                f"The table has no column {clusters.column!r}, so the curves are those of the mean "
+                f"cluster, and {unknown} go unused. For a cluster's own curve, name its column "
+                f"{clusters.column!r}. For the mean cluster, leave the unused columns out.",
+                UserWarning,
+            )
         return Covariates(
             self.terms.matrix(frame),
             strata.codes(frame, "strata") if strata else None,
@@ -60,6 +73,8 @@ class Regression(convergence.Diagnosed):
     _form: Form
     _coding: Coding
     _sampled: Sampled
+    _stratum: np.ndarray | None  # of each row
+    _knots: smooth.Knots | None  # of a smooth baseline
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -99,10 +114,17 @@ class Regression(convergence.Diagnosed):
         for the mean cluster.
         """
         frame, single = frame_to_predict(table)
-        covariates = self._coding.covariates(frame)
-        _, parts = extract(self._sampled, lambda sites: lifetime(self._form, covariates, sites))
+        matrix, stratum, cluster = self._coding.covariates(frame)
+        effects = self._scaled @ matrix.T
+        if cluster is not None:
+            effects = effects + self._frailties[..., cluster]
         source = Source(self._sampled.token, self._sampled.divergences, self._site_diagnostics)
-        posteriors = [Posterior._from_extract(part, source, self.seed) for part in parts]
+        posteriors = []
+        for row in range(len(frame)):
+            part = self._baselines[0 if stratum is None else stratum[row]]
+            layer = emptied(MODELS[self._form.model][0], effects[..., row].copy())
+            part = part._replace(curves=replace(part.curves, layers=(layer,)))
+            posteriors.append(Posterior._from_extract(part, source, self.seed))
         return posteriors[0] if single else Groups(dict(zip(frame.index, posteriors, strict=True)))
 
     def to_arviz(self, *, log_likelihood: bool | None = None) -> Any:
@@ -112,6 +134,8 @@ class Regression(convergence.Diagnosed):
         posterior = posterior.drop_vars(
             ["scaled", "scaled_dim_0", "frailty_score"], errors="ignore"
         )
+        if self._knots is not None:
+            posterior = self._with_smooth_baseline(posterior)
         if terms := list(coding.terms.names):
             coefficients = ("chain", "draw", "term"), self._coefficients
             posterior = posterior.assign(coefficient=coefficients).assign_coords(term=terms)
@@ -121,6 +145,20 @@ class Regression(convergence.Diagnosed):
             if labels:
                 posterior = posterior.assign_coords({dimension: list(map(str, labels.values))})
         return containers.wrap(groups | {"posterior": posterior})
+
+    def _with_smooth_baseline(self, posterior: xr.Dataset) -> xr.Dataset:
+        """With the variables that a curve would give: S at the default times, and the scale."""
+        times, dims = coverage.typical_times(self.data), posterior["baseline_shape"].dims
+        survival = np.stack(
+            [np.exp(-one.curves.cumulative_hazard(times)) for one in self._baselines], 2
+        )
+        return posterior.assign(
+            baseline=(
+                (*dims, "baseline_time"),
+                survival if self._coding.strata else survival[:, :, 0],
+            ),
+            baseline_scale=(dims, self._base_parameters["baseline_scale"]),
+        ).assign_coords(baseline_time=times)
 
     def __repr__(self) -> str:
         _, name, ratio = MODELS[self._form.model]
@@ -134,18 +172,48 @@ class Regression(convergence.Diagnosed):
             repr(self.prior),
             report.formatted(table, table.index),
         ]
-        return "\n".join(lines + textwrap.wrap(self._complaint or "", 100))
+        notes = filter(None, (self._complaint, self._prior_note))
+        return "\n".join([*lines, *(textwrap.fill(note, 100) for note in notes)])
 
     @property
     def _shape(self) -> tuple[int, ...]:
-        return self._sampled.draws["baseline"].shape[:2]
+        return next(iter(self._sampled.draws.values())).shape[:2]
+
+    @property
+    def _scaled(self) -> np.ndarray:
+        return self._sampled.draws.get("scaled", np.zeros((*self._shape, 0)))
 
     @property
     def _coefficients(self) -> np.ndarray:
-        return (
-            self._sampled.draws.get("scaled", np.zeros((*self._shape, 0)))
-            / self._coding.terms.scale
-        )
+        return self._scaled / self._coding.terms.scale
+
+    @cached_property
+    def _baselines(self) -> list[Extract]:
+        """That of each stratum."""
+        if self._knots is None:
+            return extract(self._sampled, "baseline")[1]
+        parts = []
+        for i, curves in enumerate(smooth.on_grid(self._knots, self._sampled.draws)):
+            rows = self.data if self._stratum is None else self.data._rows(self._stratum == i)
+            parts.append(Extract(rows, None, curves, curves.base.parameters))
+        return parts
+
+    @cached_property
+    def _base_parameters(self) -> dict[str, np.ndarray]:
+        """The draws (chain, draw) or (chain, draw, stratum) of the baseline's parameters."""
+        draws, knots = self._sampled.draws, self._knots
+        if knots is None:
+            return {f"baseline_{k}": draws[f"baseline_{k}"] for k in self.prior._hyperpriors}
+        sampled = {name: draws[name] for name in ("baseline_shape", "baseline_deviation_sd")}
+        return {"baseline_scale": smooth.weibull_scale(knots, draws)} | sampled
+
+    @cached_property
+    def _named_baselines(self) -> dict[str, Posterior]:
+        """The same, by what goes before the names of their quantities."""
+        strata = self._coding.strata
+        names = [f"baseline[{label}] " for label in strata.values] if strata else ["baseline "]
+        parts = (part._replace(parameters={}) for part in self._baselines)
+        return {k: Posterior._from_extract(v, None) for k, v in zip(names, parts, strict=True)}
 
     @property
     def _frailties(self) -> np.ndarray:
@@ -158,8 +226,7 @@ class Regression(convergence.Diagnosed):
         named = _by_label("{}", self._coding.terms.names, self._coefficients)
         if self._coding.clusters:
             named.append(("frailty_sd", draws["frailty_sd"]))
-        for name in (f"baseline_{key}" for key in self.prior._hyperpriors):
-            own = draws[name]
+        for name, own in self._base_parameters.items():
             named += _by_label(name + "[{}]", strata.values, own) if strata else [(name, own)]
         return named
 
@@ -173,12 +240,20 @@ class Regression(convergence.Diagnosed):
     def _diagnostics(self) -> pd.DataFrame:
         import pandas as pd
 
-        strata, tables = self._coding.strata, [self._site_diagnostics]
-        for i, part in enumerate(extract(self._sampled, "baseline")[1]):
-            name = f"baseline[{strata.values[i]}] " if strata else "baseline "
-            baseline = Posterior._from_extract(part._replace(parameters={}), None)
-            tables.append(baseline.diagnostics.add_prefix(name, axis=0))
-        return pd.concat(tables)
+        baselines = self._named_baselines.items()
+        tables = [one.diagnostics.add_prefix(name, axis=0) for name, one in baselines]
+        return pd.concat([self._site_diagnostics, *tables])
+
+    @cached_property
+    def _prior_shift(self) -> influence.Shift | None:
+        curves = [one._checked_survival(name) for name, one in self._named_baselines.items()]
+        terms = _by_label("the coefficient of {}", self._coding.terms.names, self._coefficients)
+        return model_influence.largest_shift(self._sampled, dict(ChainMap(*curves)), dict(terms))
+
+    @property
+    def _prior_note(self) -> str | None:
+        remedy = "use the default priors, or a tenth of this mass and a wider coefficient_prior"
+        return influence.note(self._prior_shift, self._diagnostics, remedy)
 
     @property
     def _complaint(self) -> str | None:

@@ -55,7 +55,8 @@ def point_test(
     estimate = (kaplan_meier if methods and method in (None, *methods) else npmle)(data)
     method = method or estimate._inference.methods[0]
     table = estimate.survival(time, given=given, method="log-log")
-    z = _z(estimate._inference, estimate._start(given), float(time), float(survival), method)
+    since, until = data._as_recorded(np.array([estimate._start(given), time], float)).tolist()
+    z = _z(estimate._inference, since, until, float(survival), method)
     condition = f" | T > {start:g}" if start else ""
     name = f"Test of S({time:g}{condition}) = {survival:g}, by the {method} method"
     columns = {"subjects": int(data.weights.sum())}

@@ -7,23 +7,19 @@ from collections.abc import Mapping
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from numpyro.distributions import constraints
 
 from censoro.data import SurvivalData
 from censoro.data.coverage import last_time
+from censoro.data.survival_data import refuse_events_at_zero
 from censoro.errors import ModelError
-from censoro.lifetimes import LogLogistic, Weibull
 from censoro.lifetimes.cdf import CdfLifetime, as_lifetime
 from censoro.lifetimes.curves import Base
 from censoro.lifetimes.parameters import checked, describe, is_prior
-
-# Standard deviations of the default base's log scale and log shape.
-SCALE_SPREAD, SHAPE_SPREAD = 2.0, 1.0
-# Where most events are exact, S at the centre of the data has a uniform prior.
-DIFFUSE_MASS = 2.0
+from censoro.priors.default_base import WeibullFit, fit_weibull, learnt_base
+from censoro.priors.default_mass import array_module, prior_events, prior_subjects
 
 
 @jax.tree_util.register_pytree_node_class
@@ -31,16 +27,14 @@ DIFFUSE_MASS = 2.0
 class DirichletPrior:
     """A Dirichlet prior on the distribution of the event time, or a mixture of such priors.
 
-    With no arguments at all, and data in which most events are exact, it is a weak fixed prior:
-    a log-logistic base of shape 1, centred on the data, with mass 2. Otherwise the defaults are:
-
     Args:
         base: The prior's mean curve: a family such as `Weibull(scale=30.0, shape=1.5)`, or a
             NumPyro distribution with a CDF. A family's parameter given as a NumPyro distribution is
-            learnt from the data. The default is a Weibull with log shape ~ Normal(0, 1) and
-            log scale ~ Normal(mean log of the data's finite ends, 2).
+            learnt from the data. The default is the Weibull that fits the data.
         mass: How many subjects the base is worth: a positive number or a NumPyro distribution.
-            The default is the square root of the number of subjects.
+            For a fixed base of your own, the default is the square root of the number of subjects.
+            For a base that comes from the data it is at most that, and falls to the worth of one
+            event as the events are seen more closely.
         grid: None for the exact process, whose draws are step functions. Otherwise the cells of a
             finite grid, within which a draw follows the base: either their number, to place the
             edges at quantiles of the data's distinct ends, or the edges themselves.
@@ -112,23 +106,32 @@ class DirichletPrior:
         parameters = {name: value for name, value in values.items() if name != "mass"}
         return dataclasses.replace(self.base, **parameters), values.get("mass", self.mass)
 
-    def _with_defaults(self, data: SurvivalData) -> "DirichletPrior":
-        """This prior with its base and mass filled in. The data may be traced."""
-        xp: Any = jnp if isinstance(data.left, jax.core.Tracer) else np
-        base, mass = self.base, self.mass
-        if base is None:
-            ends = xp.stack([data.left, data.right])
-            informative = (ends > 0) & xp.isfinite(ends)
-            weights = informative * data.weights
-            logs = xp.log(xp.where(informative, ends, 1.0))
-            centre = (weights * logs).sum() / xp.maximum(weights.sum(), 1)
-            # Traced data cannot choose a form. The kernel keeps the one that it started with.
-            if mass is None and self.grid is None and xp is np and _mostly_exact(data):
-                return DirichletPrior(LogLogistic(np.exp(centre), 1.0), DIFFUSE_MASS)
-            base = Weibull(_log_normal(centre, SCALE_SPREAD), _log_normal(0.0, SHAPE_SPREAD))
-        if mass is None:
-            mass = xp.sqrt(data.weights.sum())
-        return DirichletPrior(base, mass, self.grid)
+    def _with_defaults(self, data: SurvivalData, curves: int = 1) -> "DirichletPrior":
+        """This prior with its base and mass filled in, for one of `curves` in a larger model.
+
+        The rows need not follow the curve itself, which may be that at covariates of 0, so the
+        default base is learnt with the rest of the model. The data may be traced.
+        """
+        refuse_events_at_zero(data, "A Dirichlet prior")
+        filled = DirichletPrior(learnt_base(data) if self.base is None else self.base)
+        mass = self.mass
+        if mass is None and filled._random_base:
+            # A learnt base can put all of its mass among the events, however rare they are.
+            mass = prior_events(data, curves)
+        elif mass is None:
+            mass = array_module(data).sqrt(data.weights.sum() / curves)
+        return DirichletPrior(filled.base, mass, self.grid)
+
+    def _fitted_to(self, data: SurvivalData) -> tuple["DirichletPrior", WeibullFit | None]:
+        """This prior filled in for a curve that all rows follow, and the fit behind its base."""
+        if self.base is not None:
+            return self._with_defaults(data), None
+        refuse_events_at_zero(data, "A Dirichlet prior")
+        data = data._on_host()
+        weibull, usual = fit_weibull(data), prior_subjects(data)
+        mass = usual if self.mass is None else self.mass
+        base = weibull.base(data, usual if is_prior(mass) else float(np.max(mass)))
+        return DirichletPrior(base, mass, self.grid), weibull
 
     def _for_one_curve(self, data: SurvivalData) -> "DirichletPrior":
         """This prior in NumPy's float64, once checked against the data. Both must be concrete."""
@@ -170,19 +173,19 @@ class DirichletPrior:
         return float(np.fmin(bound, most))
 
 
-def _mostly_exact(data: SurvivalData) -> bool:
-    """Whether exact events outnumber bracketed ones.
+def without_edges(model: Any) -> Any:
+    """A tree with the edges taken out of its priors, so that other edges share compiled code.
 
-    A base is then learnt almost from the exact times alone, which censoring has selected, and would
-    pull the curve towards them.
+    It serves wherever the curves have been drawn already, since each draw holds its own edges.
     """
-    exact, weights = np.asarray(data._exact), np.asarray(data.weights)
-    return bool(weights[exact].sum() > weights[~exact & np.isfinite(data.right)].sum())
 
+    def is_prior_on_grid(node: Any) -> bool:
+        return isinstance(node, DirichletPrior) and node.grid is not None
 
-def _log_normal(loc: Any, scale: float) -> dist.Distribution:
-    # Validation would compile a few tiny programs, to check what is known.
-    return dist.LogNormal(loc, scale, validate_args=False)
+    def strip(node: Any) -> Any:
+        return node.tree_unflatten(2, (node.base, node.mass)) if is_prior_on_grid(node) else node
+
+    return jax.tree.map(strip, model, is_leaf=is_prior_on_grid)
 
 
 def _checked_grid(grid: Any) -> int | tuple[float, ...] | None:

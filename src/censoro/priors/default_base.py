@@ -1,0 +1,156 @@
+"""The default base: a Weibull distribution, S(t) = exp(-(t / scale)^shape).
+
+Its parameters have the priors
+
+    log scale ~ Normal(mean log of the data's finite ends, 2),    log shape ~ Normal(0, 1).
+
+Within a larger model they are sampled. For a curve on its own they are fixed at the maximum of
+those priors times the Weibull likelihood of the censored rows. That is better where it can be done,
+because a mixture of Dirichlet processes learns its base from the distinct event times alone, and
+hardly from the censored subjects (Antoniak 1974, lemma 1).
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import numpyro.distributions as dist
+
+from censoro.data import SurvivalData
+from censoro.data.coverage import first_entry
+from censoro.lifetimes import Weibull
+from censoro.priors.default_mass import array_module
+
+# The standard deviations of log scale and of log shape.
+SPREADS = np.array([2.0, 1.0])
+# The base gives the prior at least this many events and survivors, as Jeffreys's prior has.
+LEAST_COUNT = 0.5
+
+
+def learnt_base(data: SurvivalData) -> Weibull:
+    """The Weibull with priors on its parameters. The data may be traced."""
+    # Validation would compile a few tiny programs, to check what is known.
+    scale = dist.LogNormal(_mean_log_end(data), float(SPREADS[0]), validate_args=False)
+    return Weibull(scale, dist.LogNormal(0.0, float(SPREADS[1]), validate_args=False))
+
+
+def _mean_log_end(data: SurvivalData) -> Any:
+    xp = array_module(data)
+    ends = xp.stack([data.left, data.right])
+    informative = (ends > 0) & xp.isfinite(ends)
+    weights = informative * data.weights
+    return (weights * xp.log(xp.where(informative, ends, 1.0))).sum() / xp.maximum(weights.sum(), 1)
+
+
+class WeibullFit(NamedTuple):
+    """The mode of (log scale, log shape) under the Weibull model, and their covariance there."""
+
+    mode: np.ndarray
+    covariance: np.ndarray
+
+    def base(self, data: SurvivalData, mass: float) -> Weibull:
+        """The fitted Weibull, with its hazard rescaled if the prior would be all but certain.
+
+        Data with no event would otherwise give a prior with none, and so an interval of no width.
+        The prior gets at least half an event by the last end, and half a survivor at the first.
+        """
+        scale, shape = np.exp(self.mode)
+        entry, ends = first_entry(data), data._distinct_ends()
+        if len(ends := ends[ends > entry]):
+            # The logs of the cumulative hazard from the first entry to the first and last end.
+            reach = ends[[0, -1]]
+            first, last = shape * np.log(reach / scale) + np.log1p(-((entry / reach) ** shape))
+            share = min(LEAST_COUNT / mass, 0.5)
+            least, most = np.log(-np.log1p(-share)) - last, np.log(-np.log(share)) - first
+            scale *= np.exp(-np.clip(0.0, least, most) / shape)
+        return Weibull(float(scale), float(shape))
+
+    def draws(self, seed: int, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
+        """Draws (chain, draw) of the parameters, from the normal approximation to their logs."""
+        from scipy import special  # slow to import
+
+        # Each chain holds the same normal quantiles, shuffled, so chance cannot spoil its R-hat.
+        quantiles = special.ndtri((np.arange(shape[1]) + 0.5) / shape[1])[:, None]
+        noise = np.random.default_rng(seed).permuted(quantiles + np.zeros((*shape, 2)), axis=1)
+        values = np.exp(self.mode + noise @ np.linalg.cholesky(self.covariance).T)
+        return {"scale": values[..., 0].copy(), "shape": values[..., 1].copy()}
+
+
+def fit_weibull(data: SurvivalData) -> WeibullFit:
+    """Maximise the posterior density of (log scale, log shape). The priors ensure a maximum."""
+    from scipy import optimize  # slow to import
+
+    centre = _mean_log_end(data)
+    objective = _Objective(data._rows(data.weights > 0), centre)
+    found = optimize.minimize(
+        objective,
+        np.zeros(2),
+        jac=True,
+        hess=objective.hessian,
+        method="trust-exact",
+        options={"gtol": 1e-9},
+    )
+    # Where the likelihood is not concave, the covariance is that of the priors.
+    curvature, axes = np.linalg.eigh(objective.hessian(found.x) * np.outer(SPREADS, SPREADS))
+    covariance = (axes / np.maximum(curvature, 1.0)) @ axes.T * np.outer(SPREADS, SPREADS)
+    return WeibullFit(found.x + np.array([centre, 0.0]), covariance)
+
+
+class _Objective:
+    """Minus the log posterior density of (log scale - centre, log shape), and its gradient.
+
+    With H(t) = (t / scale)^shape, a row adds H(entry) - H(start) to the log likelihood. An exact
+    event then adds the log hazard, and one in (start, stop] adds log(1 - exp(H(start) - H(stop))).
+    """
+
+    def __init__(self, data: SurvivalData, centre: float) -> None:
+        def span(rows: np.ndarray, length: np.ndarray, stop: np.ndarray) -> np.ndarray:
+            with np.errstate(divide="ignore"):
+                log_ratio = np.log1p(-np.minimum(length[rows] / stop[rows], 1.0))
+            return np.stack([data.weights[rows], np.log(stop[rows]) - centre, log_ratio])
+
+        self.survived = span(data._followed > 0, data._followed, data._start)
+        self.bracketed = span(np.isfinite(data.right) & ~data._exact, data._width, data.right)
+        self.exact = span(data._exact, data._width, data.right)
+
+    def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
+        shape = np.exp(position[1])
+        with np.errstate(over="ignore", invalid="ignore"):
+            log_hazard, slopes = _log_cumulative_hazard(position, self.survived)
+            hazard = self.survived[0] * np.exp(log_hazard)
+            value, gradient = -hazard.sum(), -slopes @ hazard
+
+            # exp(-750) is 0, and below exp(-40) a hazard is its own probability.
+            log_hazard, slopes = _log_cumulative_hazard(position, self.bracketed)
+            hazard = np.exp(np.clip(log_hazard, -40, np.log(750)))
+            value += self.bracketed[0] @ np.where(
+                log_hazard < -40, log_hazard, np.log(-np.expm1(-hazard))
+            )
+            gradient += slopes @ (self.bracketed[0] * hazard / np.expm1(hazard))
+
+        weights, score = self.exact[0], shape * (self.exact[1] - position[0])
+        value += weights @ (position[1] + score)
+        gradient += [-shape * weights.sum(), weights @ (1 + score)]
+        if not np.isfinite([value, *gradient]).all():
+            return np.inf, np.zeros(2)
+        return ((position / SPREADS) ** 2).sum() / 2 - value, position / SPREADS**2 - gradient
+
+    def hessian(self, position: np.ndarray) -> np.ndarray:
+        """By central differences of the gradient."""
+        steps = 1e-5 * np.array([np.exp(-position[1]), 1.0])
+        rows = np.array([self(position + h)[1] - self(position - h)[1] for h in np.diag(steps)])
+        rows /= 2 * steps[:, None]
+        return (rows + rows.T) / 2
+
+
+def _log_cumulative_hazard(
+    position: np.ndarray, spans: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """log(H(stop) - H(start)) of each span, and its gradient (2, span).
+
+    A span is its weight, log(stop) - centre, and log(start / stop).
+    """
+    shape = np.exp(position[1])
+    score, gap = shape * (spans[1] - position[0]), -shape * spans[2]
+    narrowing = np.where(np.isinf(gap), 0.0, gap / np.expm1(gap))
+    slopes = np.stack([np.full(len(score), -shape), score + narrowing])
+    return score + np.log(-np.expm1(-gap)), slopes
