@@ -256,8 +256,27 @@ def test_distributions_that_are_not_pytrees_are_sampled():
         assert_mean(draws[name], mean, within=mean / 4)
 
 
+@pytest.mark.thorough
+def test_fit_keeps_the_attributes_of_a_hyperprior():
+    prior = cs.DirichletPrior(PRIOR.base, WithDefault(0.05), PRIOR.grid)
+    silent = cs.SurvivalData([0.0], [None])
+    posterior = cs.fit(silent, prior, seed=0, num_samples=2000)
+    assert_mean(posterior._parameters["mass"], 20.0, within=4.0)
+
+
 @pytest.mark.parametrize("kind", [Waiting, WithDefault])
 def test_a_base_that_flattening_would_change_is_refused(kind):
     prior = cs.DirichletPrior(kind(0.3), 2.0, PRIOR.grid)
     with pytest.raises(cs.ModelError, match="attributes that are lost"):
         cs.SurvivalGibbs(curve_model).init(KEY, 10, None, (DATA, prior))
+
+
+def test_the_default_prior_has_one_checksum_in_and_out_of_compiled_code():
+    found = []
+
+    def record(_=None):
+        found.append(site_checksum(central_trace(Call(curve_model, (DATA, None), {}))))
+
+    record()
+    jax.eval_shape(jax.vmap(record), np.zeros(2))
+    assert found[0] == found[1] is not None

@@ -22,6 +22,7 @@ from numpyro.infer import MCMC
 from numpyro.util import identity
 
 from censoro.sampling.kernel import SurvivalGibbs, SurvivalGibbsState
+from censoro.sampling.pytrees import survives_flattening
 
 STRETCH = 50
 # Chains to a vectorized call. More would leave the processor's cache.
@@ -72,6 +73,18 @@ def _stretch_all(states: SurvivalGibbsState, models: Partial, mesh: Mesh | None)
     return jax.shard_map(_stretch_each, mesh=mesh, **options)(states, models)
 
 
+def _close_over_arguments(runs: list[Run]) -> None:
+    """Where flattening would change a model's arguments, compile them in as constants instead."""
+    models = {id(run.model): run.model for run in runs}
+    closed = {
+        key: Partial(partial(model))
+        for key, model in models.items()
+        if not survives_flattening(model)
+    }
+    for run in runs:
+        run.model = closed.get(id(run.model), run.model)
+
+
 def _lanes(runs: list[Run], width: int) -> list[Lane]:
     """The runs in groups that can share compiled code, with at most `width` to a device."""
     alike = defaultdict(list)
@@ -114,6 +127,7 @@ def run_chains(
 
     The calling thread runs `meanwhile()` as the chains compile.
     """
+    _close_over_arguments(runs)
     width = WIDTH if vectorize else 1
     stop, compiling = threading.Event(), threading.Lock()
 
