@@ -54,7 +54,9 @@ def test_the_time_unit_changes_nothing_else(factor):
     data, times = bundled("cosmesis"), np.array([6.0, 12.5, 24.0, 40.0])
     usual = short_fit(data)
     scaled = short_fit(cs.SurvivalData(data.left * factor, data.right * factor))
-    np.testing.assert_allclose(scaled.draws(times * factor), usual.draws(times), atol=1e-6)
+    np.testing.assert_allclose(
+        scaled.draws(times * factor), usual.draws(times), atol=1e-6, equal_nan=False
+    )
     np.testing.assert_allclose(scaled.parameters().T / [factor, 1], usual.parameters().T, 1e-5)
 
 
@@ -64,7 +66,9 @@ def test_row_order_and_weights_do_not_matter():
     repeated = short_fit(cs.SurvivalData(data.left[rows], data.right[rows]))
     padded = cs.SurvivalData([*data.left, 1], [*data.right, 99], weights=[*data.weights, 0])
     for other in (data, padded):
-        np.testing.assert_allclose(short_fit(other).draws(), repeated.draws(), atol=1e-6)
+        np.testing.assert_allclose(
+            short_fit(other).draws(), repeated.draws(), atol=1e-6, equal_nan=False
+        )
 
 
 def test_a_seed_fixes_the_draws_and_is_kept():
@@ -222,7 +226,7 @@ class TestSeveralFits:
         for data, posterior in zip(datasets, batch, strict=True):
             assert posterior.data == data
             alone = short_fit(data, FIXED, posterior.seed)
-            np.testing.assert_allclose(posterior.draws(), alone.draws(), atol=1e-8)
+            np.testing.assert_allclose(posterior.draws(), alone.draws(), atol=1e-8, equal_nan=False)
 
     def test_a_batch_is_a_list(self):
         assert cs.fit_batch([]) == []
@@ -256,3 +260,13 @@ def test_the_progress_bar_counts_every_draw(capsys):
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         cs.fit(**{"data": bundled("cosmesis")} | options)
+
+
+def test_a_large_group_does_not_cost_the_others_their_draws(monkeypatch):
+    monkeypatch.setattr(curves, "USUAL_BYTES", 1)
+    monkeypatch.setattr(curves, "FEWEST_DRAWS", 2000)
+    exact, inspected = bundled("leukaemia"), bundled("cosmesis")
+    labels = ["exact"] * len(exact) + ["inspected"] * len(inspected)
+    groups = cs.fit(cs.SurvivalData._joined([exact, inspected]), by=labels, seed=0)
+    assert [one.draws().sizes["draw"] for one in groups.values()] == [500, 1000]
+    assert groups.compare("exact", "inspected").survival(10)["estimate"].item() < 0

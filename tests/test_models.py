@@ -41,7 +41,9 @@ def test_groups_from_one_run_keep_their_draws_paired():
     effect = np.asarray(script["mcmc"].get_samples(True)["effect"])
     arms = script["posterior"]
     power = np.exp(effect)[..., None]
-    np.testing.assert_allclose(arms["RCT"].draws(), arms["RT"].draws() ** power, atol=1e-12)
+    np.testing.assert_allclose(
+        arms["RCT"].draws(), arms["RT"].draws() ** power, atol=1e-12, equal_nan=False
+    )
     assert arms.compare("RT", "RCT").survival(24)["probability"].item() == (effect > 0).mean()
 
 
@@ -68,7 +70,9 @@ def test_arviz_gets_every_outcome_and_plate():
 
     curves = cs.to_arviz(run("hierarchical")["mcmc"])["posterior"]["curve"]
     first = next(iter(run("hierarchical")["posterior"].values()))
-    np.testing.assert_allclose(curves.isel(arm=0), first.draws(curves["curve_time"]), atol=1e-12)
+    np.testing.assert_allclose(
+        curves.isel(arm=0), first.draws(curves["curve_time"]), atol=1e-12, equal_nan=False
+    )
 
 
 @pytest.mark.parametrize("name", ["cure", "hierarchical", "proportional_hazards"])

@@ -150,13 +150,17 @@ def test_log_likelihood_and_its_gradient(family, dtype):
 
 
 @every_family
-def test_hessian(family, x64):
+def test_hessian(family, x64, pytestconfig):
     expected = expected_rows(family)
 
     def total(steps, data):
         return log_likelihood(family(*(expected.parameters + steps * expected.units).T), data).sum()
 
-    @functools.partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
+    quick = (
+        {} if pytestconfig.getoption("default_compiler") else {"xla_backend_optimization_level": 0}
+    )
+
+    @functools.partial(jax.jit, compiler_options=quick)
     def hessians(steps, data):
         def along(direction):
             tangent = jnp.broadcast_to(direction, steps.shape)

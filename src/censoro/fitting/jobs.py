@@ -155,7 +155,7 @@ class Job(ABC):
             remedy = "Leave num_samples and sweeps at their defaults, or use narrower priors."
             if self.settings.extend:
                 remedy = "Use narrower priors, or fewer terms."
-        elif self.draws >= 4 * convergence.LOWEST_ESS:
+        elif self.draws >= 4 * convergence.LOWEST_ESS and self.num_samples >= NUM_SAMPLES // 10:
             sweeps = self.sweeps * self._shortfall
             remedy = f"Run them longer, with sweeps={sweeps}, or use a prior of larger mass."
         return f"{self.result._complaint} {remedy}"

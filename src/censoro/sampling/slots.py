@@ -16,6 +16,7 @@ from censoro.sampling.timeline import Timeline, standard_length
 NEGLIGIBLE = 1e-5
 # Exchanges cost the square of the number of atoms, so beyond this many, stretches move instead.
 MOST_SPARSE = 400
+MODERATE_MASS = 12.0
 # The most memory that the draws of one call may take. A slot takes 16 bytes.
 MOST_BYTES = 8e9
 
@@ -66,7 +67,10 @@ def size_slots(
     """
     subjects, bracketed = standard_length(int(data.weights.sum())), int(timeline.opened[-1])
     # Under a vague prior it is the data that bound the mass.
-    mass = _round_up(prior._largest_mass(4 * math.sqrt(subjects)), math.sqrt(subjects), 2)
+    root = math.sqrt(subjects)
+    mass = prior._largest_mass(4 * root)
+    # The default mass varies with the data. Moderate ones cost little, and so share their code.
+    mass = _round_up(max(mass, min(root, MODERATE_MASS)) if mass > root / 16 else mass, root, 2)
 
     usual = 3 * subjects ** (1 / 3)  # for the brackets that random inspections give
     expected = _round_up(max(forced, usual), usual, 1.5) + mass * math.log1p(subjects / mass)
@@ -77,7 +81,7 @@ def size_slots(
     rare = math.ceil(capacity * (rare_needed(math.log1p(mass) + unwatched) + 1))
 
     few = clusters + len(timeline.exact_cell) + dust_needed(mass, subjects, True) <= MOST_SPARSE
-    sparse = bool(bracketed and few and mass <= math.sqrt(subjects) / 16)
+    sparse = bool(bracketed and few and mass <= root / 16)
     dust = math.ceil(capacity * dust_needed(mass, subjects, sparse)) + 1
     stretches = 0 if sparse or not bracketed else 2 * math.isqrt(subjects)
     return Slots(clusters, dust, rare, sparse, stretches)

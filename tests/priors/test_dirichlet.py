@@ -28,23 +28,6 @@ def test_bad_priors_are_refused(arguments, message):
         cs.DirichletPrior(**arguments)
 
 
-def test_the_default_is_centred_on_the_data():
-    data = cs.SurvivalData([0, 2, 8], [2, 8, None], weights=[4, 1, 4])
-    prior = cs.DirichletPrior()._with_defaults(data)
-    assert repr(prior) == (
-        f"DirichletPrior(base=Weibull(scale=LogNormal(loc={np.log(4):g}, scale=2), "
-        "shape=LogNormal(loc=0, scale=1)), mass=3)"
-    )
-
-
-def test_the_default_is_fixed_where_most_events_are_exact():
-    data = cs.SurvivalData([2, 8, 2, 4, 4], [2, 8, 8, None, None])
-    prior = cs.DirichletPrior()._with_defaults(data)
-    assert repr(prior) == "DirichletPrior(base=LogLogistic(scale=4, shape=1), mass=2)"
-    for partial in (cs.DirichletPrior(mass=20.0), cs.DirichletPrior(grid=5)):
-        assert isinstance(partial._with_defaults(data).base, cs.Weibull)
-
-
 def test_a_grid_lies_at_quantiles_of_the_ends():
     data = cs.SurvivalData([0, 1, 3, 3], [2, 4, None, None])
     assert cs.DirichletPrior(grid=3)._edges(data).tolist() == [0, 2, 4, np.inf]

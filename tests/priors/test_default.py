@@ -1,0 +1,199 @@
+"""The default prior: its mass, its base, and the posteriors that it gives."""
+
+import jax
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pytest
+from cohorts import DAY, cohort
+from inspections import inspection_data
+from joint_runs import sample, survival
+from numpyro import handlers
+from scipy import optimize, stats
+
+import censoro as cs
+from censoro.priors.default_base import fit_weibull
+from censoro.priors.default_mass import distinct_times, prior_events
+
+TIMES = np.array([1.0, 2.0, 6.0])
+MIXED = cs.SurvivalData(
+    [0, 2, 3, 3, 5, 1, 4, 9],
+    [2, 2, 7, None, 5, None, 4.001, 50],
+    entry=[0, 1, 0, 2, 4, 1, 0, 0],
+    weights=[2, 1, 3, 4, 1, 1, 2, 0],
+)
+
+
+def fitted(data, **options):
+    return cs.DirichletPrior(**options)._fitted_to(data)[0]
+
+
+def numbers(prior):
+    return np.array(jax.tree.leaves(prior), float)
+
+
+class TestMass:
+    def test_exact_events_are_all_told_apart_and_give_the_worth_of_one(self):
+        data = cs.SurvivalData.from_events(np.arange(1, 401), np.arange(400) % 4 == 0)
+        assert (distinct_times(data), prior_events(data), fitted(data).mass) == (100, 1, 4)
+
+    def test_events_on_a_lattice_count_about_one_to_a_period(self):
+        right = np.repeat(np.arange(1, 25), 50)
+        assert distinct_times(cs.SurvivalData(right - 1, right)) == pytest.approx(24, rel=0.7)
+        assert fitted(cs.SurvivalData(right - 1, right)).mass == 1
+
+    def test_wide_intervals_give_the_root_of_the_subjects(self):
+        data = cs.simulate.current_status(cs.Exponential(1.0), 400, stats.uniform(0, 2), seed=0)
+        assert fitted(data).mass == 20
+
+    def test_a_few_shared_visits_bound_the_mass(self):
+        few, many = (cs.SurvivalData([0, 1, 2], [1, 2, 3], weights=[n] * 3) for n in (10, 10**6))
+        assert [fitted(few).mass, fitted(many).mass] == pytest.approx([np.sqrt(3)] * 2)
+
+    def test_a_fixed_base_of_ones_own_is_worth_the_root_of_the_subjects(self):
+        assert fitted(cohort(0), base=cs.Exponential(1.0)).mass == 20
+        assert fitted(cohort(0), base=cs.Exponential(dist.Gamma(1.0, 1.0))).mass == 1
+
+
+class TestBase:
+    def test_it_is_the_mode_of_a_plain_weibull_posterior(self):
+        left, right, entry, weights = MIXED.left, MIXED.right, MIXED.entry, MIXED.weights
+        ends = np.r_[left, right]
+        finite = (ends > 0) & (ends < np.inf)
+        centre = np.average(np.log(ends[finite]), weights=np.tile(weights, 2)[finite])
+
+        def energy(x):
+            law = stats.weibull_min(np.exp(x[1]), scale=np.exp(x[0]))
+            chance = np.where(
+                left == right, law.pdf(left + (left == 0)), law.sf(left) - law.sf(right)
+            )
+            rows = np.log(chance / law.sf(entry), where=weights > 0, out=np.zeros(len(left)))
+            return ((x[0] - centre) / 2) ** 2 / 2 + x[1] ** 2 / 2 - weights @ rows
+
+        tight = {"xatol": 1e-8, "fatol": 1e-12}
+        mode = optimize.minimize(energy, [1.0, 0.0], method="Nelder-Mead", options=tight).x
+        steps = 1e-3 * np.eye(2)
+        hessian = [
+            [
+                sum(s * t * energy(mode + s * a + t * b) for s in (1, -1) for t in (1, -1))
+                for a in steps
+            ]
+            for b in steps
+        ]
+        found = fit_weibull(MIXED)
+        np.testing.assert_allclose(found.mode, mode, atol=1e-6)
+        np.testing.assert_allclose(found.covariance, np.linalg.inv(hessian) * 4e-6, 1e-4)
+
+    @pytest.mark.parametrize(
+        ("shape", "scale", "entry"), [(0.1, 1e-9, 0), (60, 1e9, 0), (9, 1e3, 900)]
+    )
+    def test_it_finds_extreme_weibulls(self, shape, scale, entry):
+        truth = cs.Weibull(scale, float(shape))
+        data = cs.simulate.right_censored(truth, 5000, 1.1 * scale - entry, entry=entry, seed=0)
+        found = fit_weibull(data)
+        assert (
+            np.abs(found.mode - np.log([scale, shape])) < 4 * found.covariance.diagonal() ** 0.5
+        ).all()
+        assert found.covariance[1, 1] < 0.05**2
+
+    def test_with_no_event_the_limit_is_that_of_jeffreys(self):
+        posterior = cs.exact_posterior(cs.SurvivalData.from_events([5.0] * 900, [0] * 900))
+        risk = stats.beta(0.5, 900 + 30 - 0.5)
+        assert 1 - posterior.survival(5)["estimate"].item() == pytest.approx(risk.mean())
+        assert 1 - posterior.survival(5)["lower"].item() == pytest.approx(risk.ppf(0.975), rel=0.1)
+
+    def test_with_no_survivor_the_prior_keeps_half_of_one(self):
+        prior = fitted(cs.SurvivalData([0.0] * 900, [5.0] * 900), mass=10.0)
+        assert 10 * np.exp(-((5 / prior.base.scale) ** prior.base.shape)) == pytest.approx(0.5)
+
+    @pytest.mark.thorough
+    def test_the_parameters_are_those_of_the_weibull_model(self):
+        data = cs.simulate.right_censored(cs.Weibull(3.0, 1.5), 500, stats.uniform(0, 6), seed=0)
+        ours, theirs = cs.exact_posterior(data).parameters(), cs.mle(data, cs.Weibull).parameters()
+        np.testing.assert_allclose(ours, theirs.loc[["scale", "shape"]], 0.03)
+
+
+@pytest.mark.parametrize("fill", [fitted, cs.DirichletPrior()._with_defaults], ids=["fit", "model"])
+class TestOneRule:
+    def test_an_exact_time_is_a_very_narrow_interval(self, fill):
+        exact, inspected = cohort(0), inspection_data(100)
+        for others in ([], [inspected]):
+            both = (cs.SurvivalData._joined([one, *others]) for one in (exact, cohort(1e-7)))
+            np.testing.assert_allclose(*(numbers(fill(data)) for data in both), 1e-4)
+
+    def test_order_and_weights_do_not_matter(self, fill):
+        data = inspection_data(200)
+        weights = np.arange(200) % 3
+        rows = np.random.default_rng(0).permutation(np.repeat(np.arange(200), weights))
+        folded = cs.SurvivalData(data.left, data.right, weights=weights)
+        np.testing.assert_allclose(numbers(fill(folded)), numbers(fill(data._rows(rows))), 1e-9)
+
+    def test_an_event_at_time_0_is_refused(self, fill):
+        with pytest.raises(cs.DataError, match="time 0.*row 1"):
+            fill(cs.SurvivalData.from_events([2, 0], [1, 1]))
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize("data", [cohort(0), cohort(1), inspection_data(100), MIXED], ids=len)
+def test_traced_data_give_the_same_prior(data):
+    def prior(data):
+        model = handlers.substitute(cs.sample_curve, {"curve_scale": 1.0, "curve_shape": 1.0})
+        model = handlers.substitute(model, {"curve": np.ones((2, 2))})
+        return handlers.trace(model).get_trace("curve", None, data)["curve"]["fn"].prior
+
+    np.testing.assert_allclose(numbers(jax.jit(prior)(data)), numbers(prior(data)), 1e-12)
+
+
+class TestACensoredCohort:
+    """A learnt base of mass sqrt(n) is off by over one sd here. See `test_influence.py`."""
+
+    def assert_near_kaplan_meier(self, estimate, sd):
+        expected = cs.kaplan_meier(cohort(0)).survival(TIMES)
+        assert (np.abs(estimate - expected["estimate"]) < expected["sd"] / 4).all()
+        np.testing.assert_allclose(sd, expected["sd"], 0.08)
+
+    @pytest.mark.parametrize(
+        ("width", "grid"),
+        [(0, None), (DAY, None), (DAY, 100), pytest.param(0, 100, marks=pytest.mark.thorough)],
+    )
+    def test_fit(self, width, grid):
+        table = cs.fit(cohort(width), cs.DirichletPrior(grid=grid), seed=0).survival(TIMES)
+        self.assert_near_kaplan_meier(table["estimate"], table["sd"])
+
+    @pytest.mark.thorough
+    def test_exact_and_narrow_give_one_band(self):
+        exact, narrow = (cs.fit(cohort(width), seed=0).band(TIMES) for width in (0, 1e-7))
+        np.testing.assert_allclose(narrow, exact, atol=0.005)
+
+    @pytest.mark.thorough
+    @pytest.mark.usefixtures("x64")
+    def test_sample_curve(self):
+        def model(data):
+            cs.observe("onset", cs.sample_curve("curve", None, data), data)
+
+        draws = survival(sample(model, cohort(DAY), draws=1000), "curve", TIMES)
+        self.assert_near_kaplan_meier(draws.mean((0, 1)), draws.std((0, 1)))
+
+
+@pytest.mark.thorough
+@pytest.mark.usefixtures("x64")
+def test_a_model_needs_the_learnt_base_where_covariates_are_not_centred():
+    age = np.random.default_rng(0).normal(60, 10, 200)
+    truth = cs.ProportionalHazards(cs.Exponential(1.0), -0.05 * (age - 60))
+    data = cs.simulate.interval_censored(truth, 200, gap=stats.expon(scale=0.4), visits=10, seed=1)
+
+    def model(prior):
+        effect = numpyro.sample("effect", dist.Normal(0, 0.2))
+        cs.observe(
+            "onset",
+            cs.ProportionalHazards(cs.sample_curve("curve", prior, data), effect * age),
+            data,
+        )
+
+    expected, sd, *_ = cs.cox(data, {"age": age}, "age").coefficients.loc["age"]
+    learnt, fixed = (
+        sample(model, prior, draws=500).draws["effect"].mean()
+        for prior in (cs.DirichletPrior(grid=20), fitted(data, grid=20))
+    )
+    assert abs(learnt - expected) < sd / 2
+    assert abs(fixed - expected) > 2 * sd
