@@ -108,4 +108,5 @@ if __name__ == "__main__":
     # One short chain is enough for a mean, and an NPMLE that does not exist counts as its limit.
     warnings.simplefilter("ignore", cs.ConvergenceWarning)
     warnings.simplefilter("ignore", cs.ExtrapolationWarning)
+    warnings.simplefilter("ignore", cs.PriorWarning)
     {"missed": missed, "late": late}[options.study](options.replications)

@@ -21,6 +21,8 @@ def notebook(name):
     names, path = {"__name__": "__main__"}, ROOT / "notebooks" / f"{name}.ipynb"
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")  # as its text says
+        if name == "hierarchical":
+            warnings.filterwarnings("ignore", "The prior moves the group")  # likewise
         for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
             if cell["cell_type"] == "code":
                 exec(compile("".join(cell["source"]), path.name, "exec"), names)

@@ -7,6 +7,8 @@ from scipy import stats
 BATCHES = 25  # to a chain
 # The suite makes about a thousand comparisons, so a right sampler passes them all 99 times in 100.
 MOST_ERRORS = 4.7
+# A check against an exact answer has most power where the prior and the data disagree.
+strong_priors = pytest.mark.filterwarnings("ignore::censoro.PriorWarning")
 
 
 def mean_and_error(draws):

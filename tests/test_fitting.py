@@ -6,7 +6,7 @@ import numpyro.distributions as dist
 import pytest
 from inspections import inspection_data
 from known_posteriors import example
-from monte_carlo import assert_mean, assert_moments
+from monte_carlo import assert_mean, assert_moments, strong_priors
 from scipy import stats
 
 import censoro as cs
@@ -120,15 +120,19 @@ class TestSmallData:
     def test_one_exact_row(self):
         self.assert_beta(cs.SurvivalData([2], [2]), self.times < 2)
 
+    @strong_priors
     def test_all_tied(self):
         self.assert_beta(cs.SurvivalData([2] * 30, [2] * 30), 30 * (self.times < 2))
 
+    @strong_priors
     def test_all_tied_in_a_bracket(self):
         self.assert_beta(cs.SurvivalData([2] * 30, [3] * 30), 30 * (self.times < 3))
 
+    @strong_priors
     def test_all_right_censored(self):
         self.assert_beta(cs.SurvivalData.from_events([6, 7, 8, 9], [0] * 4), 4)
 
+    @strong_priors
     def test_all_left_censored(self):
         self.assert_beta(cs.SurvivalData([0] * 3, [0.1, 0.3, 0.5]), 0)
 
@@ -176,6 +180,7 @@ class TestLateEntry:
         posterior = cs.fit(data, prior, seed=0, num_warmup=0, num_samples=500)
         assert_mean(posterior.draws(801, given=800), 1 / 2, within=0.04)
 
+    @strong_priors
     def test_left_censoring_after_entry_starts_at_entry(self):
         late = {"right": [2, 3, None], "entry": [1, 0, 0]}
         open_, bracketed = (short_fit(cs.SurvivalData([x, 2, 3], **late), FIXED) for x in (0, 1))
@@ -217,6 +222,7 @@ class TestSeveralFits:
         alone = short_fit(example("cosmesis RT"), seed=groups["RT"].seed, num_warmup=200)
         assert groups["RT"].draws().equals(alone.draws())
 
+    @strong_priors
     def test_a_batch_is_its_separate_fits(self):
         # Two kinds of data, in more chains than one vectorized call takes.
         datasets = [inspection_data(20 + i, i) for i in range(4)]

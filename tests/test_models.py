@@ -16,7 +16,13 @@ def run(name):
     return notebook(name) if name == "hierarchical" else examples.script(name)
 
 
-@pytest.mark.parametrize("name", [*examples.MODELS, "hierarchical"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.thorough] * (name == "truncated_cohort"))
+        for name in [*examples.MODELS, "hierarchical"]
+    ],
+)
 def test_it_converges(name):
     script = run(name)
     result = script["posterior"]

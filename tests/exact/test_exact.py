@@ -6,13 +6,13 @@ import numpyro.distributions as dist
 import pytest
 from inspections import inspection_data
 from known_posteriors import CASES, example
-from monte_carlo import assert_mean, assert_moments
+from monte_carlo import assert_mean, assert_moments, strong_priors
 from scipy import integrate, special, stats
 
 import censoro as cs
 from censoro.exact.posterior import _sweep
 
-pytestmark = pytest.mark.filterwarnings("ignore::censoro.ExtrapolationWarning")
+pytestmark = [pytest.mark.filterwarnings("ignore::censoro.ExtrapolationWarning"), strong_priors]
 FIXED = [case for case in CASES if case.rate]
 VANISHING = cs.DirichletPrior(cs.Exponential(0.12), 1e-12)
 
@@ -182,7 +182,7 @@ def test_a_mixture_on_right_censored_data_matches_quadrature():
         (cs.SurvivalData([0], [1], weights=[10**7]), FIXED[0].prior, "10,000,000 bracketed"),
         (cs.SurvivalData([0], [1], weights=[30_000]), FIXED[0].prior, "30,000 bracketed"),
         (cs.SurvivalData([3650], [3650]), cs.DirichletPrior(cs.Weibull(1, 4)), "unit of time"),
-        (inspection_data(5), cs.DirichletPrior(), "learns its scale and shape.*cs.fit"),
+        (inspection_data(5), cs.DirichletPrior(mass=dist.Gamma(2.0)), "learns its mass.*cs.fit"),
         (inspection_data(5), cs.DirichletPrior(cs.Exponential(1.0), 1.0, 5), "grid, use cs.fit"),
     ],
 )

@@ -7,7 +7,7 @@ import censoro as cs
 from censoro.posterior.bands import rank_band, sup_t_band
 
 TIMES = np.arange(0.0, 31)
-DATA = cs.SurvivalData([29], [30])
+DATA = cs.SurvivalData([30], [None])  # no event, so no step to allow for
 
 
 def skewed(seed, draws, data=DATA):
@@ -34,13 +34,21 @@ def test_a_band_contains_the_pointwise_intervals(method, times):
     assert ((band["lower"] <= points["lower"]) & (points["upper"] <= band["upper"])).all()
 
 
-def test_exact_events_widen_the_rank_band_by_half_a_step():
-    # Three of the four events are exact, and at time 9 three subjects are at risk.
-    data, times = cs.SurvivalData([5, 20, 30, 29], [5, 20, 30, 30]), [0, 9]
+@pytest.mark.parametrize("width", [0, 1e-9])
+def test_closely_seen_events_widen_the_rank_band_by_half_a_step(width):
+    # At time 9 three subjects are at risk.
+    events, times = np.array([5, 20, 29, 30]), [0, 9]
+    data = cs.SurvivalData(events * (1 - width), events)
     plain, widened = (skewed(0, 2000, rows).band(times) for rows in (DATA, data))
     assert widened.loc[0].tolist() == [1, 0, 1, 1]
-    kept = 1 - 3 / 4 / (3 + 1) / 2
+    kept = 1 - 1 / (3 + 1) / 2
     np.testing.assert_allclose(widened.loc[9], plain.loc[9] * [1, 1, kept, 1 / kept])
+
+
+def test_wide_intervals_hardly_widen_it():
+    data = cs.SurvivalData([0, 10], [10, 30], weights=[200, 200])
+    plain, widened = (skewed(0, 2000, rows).band([9]) for rows in (DATA, data))
+    np.testing.assert_allclose(widened, plain, 1e-4)
 
 
 def test_only_the_rank_band_stays_within_0_and_1():

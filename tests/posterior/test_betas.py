@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 from known_posteriors import CASES
 from made_up import beta_posterior
+from monte_carlo import strong_priors
 from scipy import integrate, stats
 
 import censoro as cs
 from censoro.posterior.betas import BetaMixture
 
 EVENTS = np.repeat([1, 2, 3, 4, 7], [10, 15, 10, 14, 1])
+pytestmark = strong_priors
 
 
 def beta_table(alive, dead):

@@ -76,7 +76,8 @@ def test_bad_arguments_are_named(options, message):
 @pytest.mark.arviz
 class TestDiagnostics:
     def test_the_summary_prints_them(self):
-        lines = repr(POSTERIOR).splitlines()
+        # The made-up draws do not follow the data, so a note on the prior comes after the table.
+        lines = repr(POSTERIOR).partition("The prior moves")[0].splitlines()
         assert lines[3].split() == [*POSTERIOR.survival(), "r_hat", "ess_bulk", "ess_tail"]
         assert [line.split()[0] for line in lines[4:]] == ["S(1)", "S(2)", "S(3)", "S(4)", "rate"]
         assert POSTERIOR.converged

@@ -40,15 +40,16 @@ class TestMass:
     def test_events_on_a_lattice_count_about_one_to_a_period(self):
         right = np.repeat(np.arange(1, 25), 50)
         assert distinct_times(cs.SurvivalData(right - 1, right)) == pytest.approx(24, rel=0.7)
-        assert fitted(cs.SurvivalData(right - 1, right)).mass == 1
+        assert fitted(cs.SurvivalData(right - 1, right)).mass == 2
 
     def test_wide_intervals_give_the_root_of_the_subjects(self):
         data = cs.simulate.current_status(cs.Exponential(1.0), 400, stats.uniform(0, 2), seed=0)
         assert fitted(data).mass == 20
 
     def test_a_few_shared_visits_bound_the_mass(self):
-        few, many = (cs.SurvivalData([0, 1, 2], [1, 2, 3], weights=[n] * 3) for n in (10, 10**6))
-        assert [fitted(few).mass, fitted(many).mass] == pytest.approx([np.sqrt(3)] * 2)
+        few, many = (cs.SurvivalData(range(5), range(1, 6), weights=[n] * 5) for n in (3, 10**6))
+        assert fitted(few).mass == pytest.approx(np.sqrt(5))
+        assert fitted(many).mass <= np.sqrt(5) + 1e-9
 
     def test_a_fixed_base_of_ones_own_is_worth_the_root_of_the_subjects(self):
         assert fitted(cohort(0), base=cs.Exponential(1.0)).mass == 20
@@ -96,15 +97,34 @@ class TestBase:
         ).all()
         assert found.covariance[1, 1] < 0.05**2
 
-    def test_with_no_event_the_limit_is_that_of_jeffreys(self):
-        posterior = cs.exact_posterior(cs.SurvivalData.from_events([5.0] * 900, [0] * 900))
-        risk = stats.beta(0.5, 900 + 30 - 0.5)
-        assert 1 - posterior.survival(5)["estimate"].item() == pytest.approx(risk.mean())
-        assert 1 - posterior.survival(5)["lower"].item() == pytest.approx(risk.ppf(0.975), rel=0.1)
+    @pytest.mark.parametrize("entry", [0, 65, 2000, 1.7e9])
+    def test_with_no_event_the_limit_is_near_the_rule_of_three(self, entry):
+        data = cs.SurvivalData.from_events([entry + 5.0] * 900, [0] * 900, entry=entry)
+        found = cs.exact_posterior(data, num_samples=4000).survival(entry + 5, given=entry).iloc[0]
+        risk = stats.beta(2 / 3, 900 + 30 - 2 / 3)
+        assert 1 - found["estimate"] == pytest.approx(risk.mean(), rel=1e-4)
+        assert 1 - found["lower"] == pytest.approx(risk.ppf(0.975), rel=0.15)
 
-    def test_with_no_survivor_the_prior_keeps_half_of_one(self):
-        prior = fitted(cs.SurvivalData([0.0] * 900, [5.0] * 900), mass=10.0)
-        assert 10 * np.exp(-((5 / prior.base.scale) ** prior.base.shape)) == pytest.approx(0.5)
+    @pytest.mark.parametrize(
+        ("data", "early", "last"),
+        [
+            (cs.SurvivalData.from_events([12, 12], [0, 1], weights=[80, 5]), 6, None),
+            (cs.SurvivalData([0.0] * 900, [5.0] * 900), None, 5),
+            (cs.SurvivalData(np.arange(20, 40), np.arange(20, 40)), 19.5, 39),
+        ],
+        ids=["tied", "no survivor", "steep"],
+    )
+    def test_the_prior_has_a_third_of_an_event_and_of_a_survivor(self, data, early, last):
+        prior = fitted(data)
+        law = stats.weibull_min(prior.base.shape, scale=prior.base.scale)
+        assert early is None or prior.mass * law.cdf(early) == pytest.approx(1 / 3)
+        assert last is None or prior.mass * law.sf(last) == pytest.approx(1 / 3)
+
+    def test_a_coarse_grid_keeps_the_fitted_shape(self):
+        data = cs.SurvivalData(np.arange(20, 80), np.arange(20, 80))
+        shape = np.exp(fit_weibull(data).mode[1])
+        assert fitted(data, grid=5).base.shape == shape
+        assert fitted(data, grid=100).base.shape == fitted(data).base.shape < shape / 1.5
 
     @pytest.mark.thorough
     def test_the_parameters_are_those_of_the_weibull_model(self):

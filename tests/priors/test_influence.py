@@ -53,6 +53,14 @@ def test_a_pull_after_late_entry_shows_in_a_conditional_curve():
         cs.exact_posterior(data, cs.DirichletPrior(cs.Exponential(0.2), 100.0), num_samples=1000)
 
 
+def test_the_hazard_before_anybody_enters_is_not_refitted():
+    data = cs.SurvivalData.from_events([21, 21], [0, 1], entry=20, weights=[99, 1])
+    posterior = cs.exact_posterior(
+        data, cs.DirichletPrior(cs.Exponential(0.04), 20.0), num_samples=2000
+    )
+    assert posterior._prior_shift.size < 0.5
+
+
 @pytest.mark.parametrize("grid", [None, pytest.param(100, marks=pytest.mark.thorough)])
 def test_it_catches_a_learnt_base_of_large_mass(grid):
     data = cohort(DAY)

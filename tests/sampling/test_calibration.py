@@ -8,7 +8,7 @@ is the log likelihood.
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from monte_carlo import assert_calibrated, thorough_but
+from monte_carlo import assert_calibrated, strong_priors, thorough_but
 from plain_curves import log_likelihood, step_curve
 
 import censoro as cs
@@ -16,6 +16,7 @@ import censoro as cs
 REPLICATIONS, SUBJECTS, DRAWS = 200, 20, 25
 TIMES = np.array([0.3, 0.8, 1.5])
 EDGES = np.array([0.0, 0.25, 0.5, 1.0, 1.5, 2.0, np.inf])
+pytestmark = strong_priors
 
 
 def simulate_process(rng, scale, shape, mass, entry):
@@ -80,7 +81,7 @@ def drawn_quantities(posterior):
 
 @pytest.mark.parametrize(
     "case",
-    thorough_but([(None, 0.7), (None, 8.0), (EDGES, 4.0)], 0),
+    thorough_but([(None, 0.7), (None, 8.0), (EDGES, 4.0)]),
     ids=["sparse", "dense", "grid"],
 )
 def test_a_mixture_prior_is_calibrated_under_truncation(case):

@@ -8,7 +8,7 @@ import numpyro
 import numpyro.distributions as dist
 import pytest
 from known_posteriors import CASES
-from monte_carlo import assert_mean
+from monte_carlo import assert_mean, strong_priors
 from numpyro import handlers
 from numpyro.contrib.control_flow import scan
 from numpyro.infer import MCMC, NUTS, Predictive
@@ -16,7 +16,7 @@ from numpyro.infer import MCMC, NUTS, Predictive
 import censoro as cs
 from censoro.posterior.containers import arviz
 
-pytestmark = pytest.mark.usefixtures("x64")
+pytestmark = [pytest.mark.usefixtures("x64"), strong_priors]
 CASE, MIXTURE = CASES[1], CASES[5]
 DATA, TIMES = CASE.data, np.array(CASE.times[:5], float)
 CONJUGATE = cs.SurvivalData.from_events([3.0, 20.0], [0, 0])
@@ -56,12 +56,15 @@ def test_vectorized_chains_with_traced_arguments():
     assert_right(run(model, DATA, chain_method="vectorized", **options), CASE)
 
 
+@pytest.mark.thorough
 def test_a_default_prior_that_depends_on_traced_data():
     data = cs.SurvivalData([5.0, 20.0], [5.0, 20.0])
-    draws = run(lambda data: model(data, None), data, num_samples=2000, jit_model_args=True)
-    assert set(draws.get_samples()) == {"curve", "survival"}
-    expected = (2 / (1 + TIMES / 10) + (TIMES < 5) + (TIMES < 20)) / 4
-    assert_mean(draws.get_samples(True)["survival"], expected, within=0.03)
+    traced, plain = (
+        run(lambda data: model(data, None), data, num_samples=50, jit_model_args=jit).get_samples()
+        for jit in (True, False)
+    )
+    assert set(traced) == {"curve", "curve_scale", "curve_shape", "survival"}
+    np.testing.assert_allclose(traced["survival"], plain["survival"], atol=1e-9, equal_nan=False)
 
 
 def test_a_run_resumes_where_it_stopped():

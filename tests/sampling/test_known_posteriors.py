@@ -6,14 +6,14 @@ import numpy as np
 import numpyro.distributions as dist
 import pytest
 from known_posteriors import CASES
-from monte_carlo import assert_mean, assert_moments, thorough_but, weighted
+from monte_carlo import assert_mean, assert_moments, strong_priors, thorough_but, weighted
 from scipy import special, stats
 
 import censoro as cs
 from censoro.sampling import chains
 from censoro.sampling.large import sampler, surrogate
 
-pytestmark = pytest.mark.filterwarnings("ignore::censoro.ExtrapolationWarning")
+pytestmark = [pytest.mark.filterwarnings("ignore::censoro.ExtrapolationWarning"), strong_priors]
 
 
 def long_fit(data, prior):

@@ -5,7 +5,7 @@ import numpy as np
 import numpyro.distributions as dist
 import plain_npmle
 import pytest
-from monte_carlo import mean_and_error
+from monte_carlo import mean_and_error, strong_priors
 from numpy.testing import assert_allclose
 
 import censoro as cs
@@ -13,6 +13,7 @@ from censoro.fitting import curves
 from censoro.sampling.large import mode, sampler, terms
 
 EDGES = np.array([0, 1.5, 3, 4, 8.5, np.inf])
+pytestmark = strong_priors
 
 
 @pytest.mark.parametrize("closed", ["right", "both"])
@@ -63,7 +64,5 @@ def test_large_data_are_told_of_the_grid_and_get_fewer_large_draws(monkeypatch):
 
     settings = curves.Settings(200, None, 4, None, False, False)
     with pytest.warns(UserWarning, match=r"100,000 subjects.* cs.DirichletPrior\(grid=100\)"):
-        job(2.0)
-    assert settings.num_samples == 1000
-    job(1.0)
-    assert settings.num_samples == 250
+        assert job(2.0).num_samples == 1000
+    assert job(1.0).num_samples == 250

@@ -8,7 +8,7 @@ import numpyro
 import numpyro.distributions as dist
 import pytest
 from joint_runs import sample, sample_each
-from monte_carlo import assert_calibrated, assert_mean, assert_moments, weighted
+from monte_carlo import assert_calibrated, assert_mean, assert_moments, strong_priors, weighted
 from numpyro.infer import Predictive
 from plain_curves import NARROW, drawn_grid, grid_curve
 from plain_wrappers import hazards
@@ -21,7 +21,7 @@ from censoro.sampling.joint import _Model
 from censoro.sampling.replay import Call
 
 inf = np.inf
-pytestmark = pytest.mark.filterwarnings("ignore::censoro.ExtrapolationWarning")
+pytestmark = [pytest.mark.filterwarnings("ignore::censoro.ExtrapolationWarning"), strong_priors]
 
 # Closed windows of origin and end, and weights. Period 5 stands for all later ones.
 TINY = np.array(

@@ -7,7 +7,7 @@ import numpyro
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
-from monte_carlo import assert_mean, thorough_but
+from monte_carlo import assert_mean, strong_priors, thorough_but
 from numpyro import handlers
 from numpyro.distributions.transforms import Transform
 from numpyro.infer import MCMC, NUTS, Predictive
@@ -21,7 +21,7 @@ from censoro.sampling.checksums import site_checksum
 from censoro.sampling.replay import Call
 from censoro.sampling.structure import central_trace
 
-pytestmark = pytest.mark.usefixtures("x64")
+pytestmark = [pytest.mark.usefixtures("x64"), strong_priors]
 KEY = jax.random.key(0)
 PRIOR = cs.DirichletPrior(cs.Exponential(0.3), 2.0, grid=[2.0, 4.0])
 FRAME = pd.DataFrame({"time": [1.0, 3.0, 5.0], "event": [1, 0, 1], "group": [0, 1, 1], "mass": 2.0})

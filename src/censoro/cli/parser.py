@@ -155,7 +155,7 @@ def _add_fitting(command: argparse.ArgumentParser) -> None:
     add("--level", type=float, default=0.95, help="of the intervals (default 0.95)")
 
     add = command.add_argument_group(
-        "the prior", "The default is weak and has no unit."
+        "the prior", "The default is weak, is centred on the data, and has no unit."
     ).add_argument
     add(
         "--base",

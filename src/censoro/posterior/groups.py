@@ -69,7 +69,7 @@ class Groups(Grouped[Posterior]):
         if not len(set(names)) == len(names) == len(found):
             raise ModelError(f"There are {len(found)} curves, so give as many distinct labels.")
         members = dict(zip(names, found.values(), strict=True))
-        warn_of_faults({f"group {name!r}'s ": one for name, one in members.items()}, sampled)
+        warn_of_faults({f"the group {name!r} at ": one for name, one in members.items()}, sampled)
         return cls(members)
 
     def compare(self, first: Hashable, second: Hashable) -> Comparison:

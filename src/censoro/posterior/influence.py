@@ -113,7 +113,10 @@ def refit(data: SurvivalData, curves: Curves, knots: np.ndarray) -> np.ndarray:
     start = np.where(data._exact, np.maximum(data.right * (1 - 1e-9), data.entry), data._start)
     event = np.isfinite(data.right)
     times = np.unique(np.r_[0.0, knots, data.entry, start, data.right[event]])
-    hazard = _mean_hazard(curves, times)
+    steps = _mean_hazard(curves, times)
+    # Where nobody is under observation the data say nothing, and the posterior's hazard stays.
+    unwatched = coverage.unwatched(data).ravel().searchsorted(times[:-1], "right") % 2 == 1
+    hazard, kept = (np.r_[0.0, np.cumsum(steps * part)] for part in (~unwatched, unwatched))
     bounds = np.r_[0.0, hazard[times.searchsorted(knots)], np.inf]
 
     def by_stretch(low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -145,11 +148,11 @@ def refit(data: SurvivalData, curves: Curves, knots: np.ndarray) -> np.ndarray:
         bounds=[(-50, 50)] * len(origin),
         options={"ftol": 1e-13},
     )
-    return np.cumsum(np.exp(found.x[:-1]) * np.diff(bounds[:-1]))
+    return np.cumsum(np.exp(found.x[:-1]) * np.diff(bounds[:-1])) + kept[times.searchsorted(knots)]
 
 
 def _mean_hazard(curves: Curves, times: np.ndarray) -> np.ndarray:
-    """A cumulative hazard at the sorted times, from the mean chance of an event in each gap."""
+    """The hazard between each two sorted times, from the mean chance of an event there."""
     chains, draws, _ = curves.jumps.shape
     chosen = np.linspace(0, chains * draws - 1, SHAPE_DRAWS).astype(int)
 
@@ -160,10 +163,10 @@ def _mean_hazard(curves: Curves, times: np.ndarray) -> np.ndarray:
     few = dataclasses.replace(
         curves, **{name: jax.tree.map(thinned, getattr(curves, name)) for name in fields}
     )
-    steps = [np.zeros(1)]
+    steps = []
     for first in range(0, len(times) - 1, _TIMES_AT_ONCE):
         hazard = few.cumulative_hazard(times[first : first + _TIMES_AT_ONCE + 1])[0]
         with np.errstate(invalid="ignore"):  # in a draw that has ended
             chance = -np.expm1(-np.nan_to_num(np.diff(hazard), nan=np.inf)).mean(0)
         steps.append(-np.log1p(-np.clip(chance, 0.0, 1 - 1e-9)))
-    return np.concatenate(steps).cumsum()
+    return np.concatenate(steps)

@@ -25,7 +25,7 @@ from censoro.priors.dirichlet import without_edges
 from censoro.sampling.replay import Call
 from censoro.sampling.sites import ObservedSite, law_of
 
-# The draws that are used, in compiled blocks. Large data make do with fewer.
+# The draws that are used, in compiled blocks. Large data and censored origins make do with fewer.
 BLOCK, DRAWS, FEWER_DRAWS, MANY_ROWS = 25, 800, 200, 2000
 # A coefficient's shift counts only if it is this many of the rows' own standard errors. Where they
 # say next to nothing, their maximum is noise.
@@ -71,7 +71,8 @@ def _scores(
     sampled: Sampled, values: np.ndarray, names: tuple[str, ...], weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """sum(u) and sum(u^2) over the subjects, for each quantity in `values` (draw, quantity)."""
-    count = min(DRAWS if len(weights) <= MANY_ROWS else FEWER_DRAWS, len(values))
+    costly = len(weights) > MANY_ROWS or sampled.structure.courses
+    count = min(FEWER_DRAWS if costly else DRAWS, len(values))
     chosen = np.linspace(0, len(values) - 1, count // (2 * BLOCK) * 2 * BLOCK).astype(int)
     latent = {name: draws.reshape(-1, *draws.shape[2:]) for name, draws in sampled.latent.items()}
     model, args, kwargs = sampled.call

@@ -22,8 +22,10 @@ from censoro.priors.default_mass import array_module
 
 # The standard deviations of log scale and of log shape.
 SPREADS = np.array([2.0, 1.0])
-# The base gives the prior at least this many events and survivors, as Jeffreys's prior has.
-LEAST_COUNT = 0.5
+# The events that the prior has early on, and its survivors at the end.
+LEAST_COUNT = 1 / 3
+# The base is made no flatter than this.
+LEAST_SHAPE = 0.1
 
 
 def learnt_base(data: SurvivalData) -> Weibull:
@@ -47,22 +49,62 @@ class WeibullFit(NamedTuple):
     mode: np.ndarray
     covariance: np.ndarray
 
-    def base(self, data: SurvivalData, mass: float) -> Weibull:
-        """The fitted Weibull, with its hazard rescaled if the prior would be all but certain.
+    def base(self, data: SurvivalData, mass: float, keep_shape: bool) -> Weibull:
+        """The fitted Weibull, moved as little as keeps the prior from being all but certain.
 
-        Data with no event would otherwise give a prior with none, and so an interval of no width.
-        The prior gets at least half an event by the last end, and half a survivor at the first.
+        A prior with next to no events before the first one seen gives intervals of next to no
+        width there. So the base's risk F, given survival to the first entry, is held to
+
+            c <= F(early) <= 1 - 2 c,    2 c <= F(last) <= 1 - c,    c = 1 / (3 mass), at most 1/4,
+
+        where `last` is the last time that anybody is known to live, and `early` the second event or
+        half way to `last`. The prior then has a third of an event early on and a third of a
+        survivor at the end, as the neutral prior Beta(1/3, 1/3) of a proportion has (Kerman 2011).
+        With `keep_shape` only the scale moves, to meet the lower bound at `last` and the upper one
+        at `early`.
         """
-        scale, shape = np.exp(self.mode)
-        entry, ends = first_entry(data), data._distinct_ends()
-        if len(ends := ends[ends > entry]):
-            # The logs of the cumulative hazard from the first entry to the first and last end.
-            reach = ends[[0, -1]]
-            first, last = shape * np.log(reach / scale) + np.log1p(-((entry / reach) ** shape))
-            share = min(LEAST_COUNT / mass, 0.5)
-            least, most = np.log(-np.log1p(-share)) - last, np.log(-np.log(share)) - first
-            scale *= np.exp(-np.clip(0.0, least, most) / shape)
-        return Weibull(float(scale), float(shape))
+        from scipy import optimize  # slow to import
+
+        log_scale, shape = self.mode[0], np.exp(self.mode[1])
+        entry, counted = first_entry(data), data.weights > 0
+        # The first event can be early by chance, and would tilt the whole curve.
+        order = np.argsort(data.right)
+        second = np.r_[data.right[order], np.inf][data.weights[order].cumsum().searchsorted(2)]
+        seen = data.right[counted & (data.right <= second) & (data.right < np.inf)]
+        last = max(data.left[counted].max(initial=0.0), seen.max(initial=0.0))
+        if not entry < last:
+            return Weibull(float(np.exp(log_scale)), float(shape))
+        early = min(second, (entry + last) / 2)
+
+        def log_hazards(shape: float) -> np.ndarray:
+            """The logs of H(early) - H(entry) and H(last) - H(entry), at a scale of `last`."""
+            times = np.array([early, last])
+            with np.errstate(divide="ignore"):
+                gaps = shape * np.log1p((entry - times) / times)
+            return shape * np.log(times / last) + np.log(-np.expm1(gaps))
+
+        share = min(LEAST_COUNT / mass, 0.25)
+        least, most = np.log(-np.log1p(-np.array([[share, 2 * share], [1 - 2 * share, 1 - share]])))
+        fitted = log_hazards(shape) + shape * (np.log(last) - log_scale)
+        if keep_shape:
+            total = max(fitted[1] - max(fitted[0] - most[0], 0.0), least[1])
+        else:
+            part, total = np.clip(fitted, least, most)
+            # A falling hazard would put the prior's events before anybody has entered.
+            lowest = min(shape, 1.0 if entry else LEAST_SHAPE)
+
+            def excess(shape: float) -> float:
+                return float(np.subtract(*log_hazards(shape)) - (part - total))
+
+            if excess(lowest) <= 0:
+                shape = lowest
+            elif excess(shape) < 0:
+                shape = optimize.brentq(excess, lowest, shape, xtol=1e-14)
+        if entry:
+            # H(entry) is at most 1, so that the prior's subjects are still there to enter.
+            shape = max(shape, np.logaddexp(0.0, total) / np.log1p((last - entry) / entry))
+        log_scale = np.log(last) - (total - log_hazards(shape)[1]) / shape
+        return Weibull(float(np.exp(log_scale)), float(shape))
 
     def draws(self, seed: int, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
         """Draws (chain, draw) of the parameters, from the normal approximation to their logs."""

@@ -8,7 +8,8 @@ Closely seen events need none, and a large mass then biases the curve. So the pr
 events, where the data have k events, whose intervals have m distinct ends and tell K times apart.
 K depends continuously on the ends, so an exact time and a very narrow interval give the same prior.
 m matters where all subjects share a few visits: more subjects then say nothing more of the curve
-between visits, so the prior must not grow surer of it.
+between visits, so the prior must not grow surer of it. It is left out on a grid of under 2 m cells,
+which hardly divides the time between visits.
 
 The data may be traced.
 """
@@ -25,20 +26,24 @@ from censoro.data import SurvivalData
 COARSE = 6.0
 
 
-def prior_events(data: SurvivalData, curves: int = 1) -> Any:
-    """How many events the default prior is worth, if that many `curves` share the subjects."""
+def prior_events(data: SurvivalData, cells: float = np.inf, curves: int = 1) -> Any:
+    """The events that the default prior is worth, if that many `curves` share the subjects.
+
+    A grid tells no more times apart than it has `cells`.
+    """
     xp = array_module(data)
-    coarseness = COARSE / xp.maximum(distinct_times(data, curves), COARSE)
+    coarseness = COARSE / xp.maximum(xp.minimum(distinct_times(data, curves), cells), COARSE)
     counted = (data.weights > 0) & (data.right < np.inf)
     ends = xp.sort(xp.where(counted, xp.stack([data.left, data.right]), 0.0).ravel())
-    size = xp.minimum(count_events(data) / curves, (xp.diff(ends, prepend=0.0) > 0).sum())
+    events, visits = count_events(data) / curves, (xp.diff(ends, prepend=0.0) > 0).sum()
+    size = xp.where(2 * visits < cells, xp.minimum(events, visits), events)
     return xp.maximum(xp.sqrt(size) * coarseness**2, 1.0)
 
 
-def prior_subjects(data: SurvivalData) -> float:
-    """The subjects among whom the data have `prior_events`, up to the root of all subjects."""
-    subjects, events = data.weights.sum(), count_events(data)
-    return float(min(prior_events(data) * subjects / max(events, 1), max(subjects, 1) ** 0.5))
+def prior_subjects(data: SurvivalData, cells: float) -> float:
+    """The subjects among whom the data have `prior_events`: from 2 to the root of all subjects."""
+    subjects, events = data.weights.sum(), max(count_events(data), 1)
+    return float(max(min(prior_events(data, cells) * subjects / events, subjects**0.5), 2))
 
 
 def count_events(data: SurvivalData) -> Any:

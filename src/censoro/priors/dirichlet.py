@@ -12,7 +12,7 @@ import numpyro.distributions as dist
 from numpyro.distributions import constraints
 
 from censoro.data import SurvivalData
-from censoro.data.coverage import last_time
+from censoro.data.coverage import first_entry, last_time
 from censoro.data.survival_data import refuse_events_at_zero
 from censoro.errors import ModelError
 from censoro.lifetimes.cdf import CdfLifetime, as_lifetime
@@ -20,6 +20,9 @@ from censoro.lifetimes.curves import Base
 from censoro.lifetimes.parameters import checked, describe, is_prior
 from censoro.priors.default_base import WeibullFit, fit_weibull, learnt_base
 from censoro.priors.default_mass import array_module, prior_events, prior_subjects
+
+# In a cell with no more events than this, the base's shape hardly shows.
+FEW_EVENTS = 5
 
 
 @jax.tree_util.register_pytree_node_class
@@ -117,7 +120,7 @@ class DirichletPrior:
         mass = self.mass
         if mass is None and filled._random_base:
             # A learnt base can put all of its mass among the events, however rare they are.
-            mass = prior_events(data, curves)
+            mass = prior_events(data, self._cells, curves)
         elif mass is None:
             mass = array_module(data).sqrt(data.weights.sum() / curves)
         return DirichletPrior(filled.base, mass, self.grid)
@@ -128,10 +131,28 @@ class DirichletPrior:
             return self._with_defaults(data), None
         refuse_events_at_zero(data, "A Dirichlet prior")
         data = data._on_host()
-        weibull, usual = fit_weibull(data), prior_subjects(data)
-        mass = usual if self.mass is None else self.mass
-        base = weibull.base(data, usual if is_prior(mass) else float(np.max(mass)))
+        weibull, usual = fit_weibull(data), prior_subjects(data, self._cells)
+        given = usual if self.mass is None or is_prior(self.mass) else float(np.max(self.mass))
+        base, mass = weibull.base(data, given, self._shapes_cells(data)), self.mass
+        if mass is None:
+            # Those subjects are at risk when the first row enters, and others have gone before.
+            entry = np.nan_to_num(first_entry(data), posinf=0.0)
+            mass = usual * float(np.exp((entry / base.scale) ** base.shape))
         return DirichletPrior(base, mass, self.grid), weibull
+
+    @property
+    def _cells(self) -> float:
+        """The number of the grid's cells; infinite without one."""
+        return len(self.grid) + 1 if isinstance(self.grid, tuple) else self.grid or math.inf
+
+    def _shapes_cells(self, data: SurvivalData) -> bool:
+        """Whether some cell of the grid holds so many events that the shape within it matters."""
+        event = (data.weights > 0) & np.isfinite(data.right)
+        # Events at one time have no shape to keep.
+        if self.grid is None or len(np.unique(data.right[event])) < 2:
+            return False
+        cell = self._edges(data).searchsorted(data.right[event])
+        return bool(np.bincount(cell, data.weights[event]).max(initial=0) > FEW_EVENTS)
 
     def _for_one_curve(self, data: SurvivalData) -> "DirichletPrior":
         """This prior in NumPy's float64, once checked against the data. Both must be concrete."""

@@ -1,5 +1,6 @@
 """`regress`."""
 
+import math
 from typing import Any, Literal
 
 import jax
@@ -100,10 +101,13 @@ def regress(
 def _baseline_prior(
     prior: DirichletPrior | None, data: SurvivalData, matrix: np.ndarray, form: Form
 ) -> DirichletPrior | Knots:
-    if form.model == "aft" and (prior is None or isinstance(prior, SmoothPrior)):
-        return Knots.place(data, matrix)
-    prior = prior or DirichletPrior(grid=CELLS)
-    return prior._with_defaults(data, max(form.strata, 1))._for_one_curve(data)
+    curves = max(form.strata, 1)
+    if form.model == "aft":
+        if prior is None or (isinstance(prior, SmoothPrior) and prior.smooth):
+            return Knots.place(data, matrix)
+        if prior.mass is None:  # a small one would give a rough curve, and many modes
+            prior = DirichletPrior(prior.base, math.sqrt(data.weights.sum() / curves), prior.grid)
+    return (prior or DirichletPrior(grid=CELLS))._with_defaults(data, curves)._for_one_curve(data)
 
 
 def _coefficient_prior(law: Any, design: Design, scale: np.ndarray) -> dist.Distribution:

@@ -37,7 +37,7 @@ class Coding(NamedTuple):
     terms: Terms
     strata: Labels | None
     clusters: Labels | None
-    columns: frozenset[Hashable]  # of the fitted table
+    columns: frozenset[Hashable] = frozenset()  # of the fitted table
 
     def covariates(self, frame: pd.DataFrame) -> Covariates:
         """Those of new rows. Without the frailty's column they have no cluster."""
@@ -73,8 +73,8 @@ class Regression(convergence.Diagnosed):
     _form: Form
     _coding: Coding
     _sampled: Sampled
-    _stratum: np.ndarray | None  # of each row
-    _knots: smooth.Knots | None  # of a smooth baseline
+    _stratum: np.ndarray | None = None  # of each row
+    _knots: smooth.Knots | None = None  # of a smooth baseline
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -252,7 +252,9 @@ class Regression(convergence.Diagnosed):
 
     @property
     def _prior_note(self) -> str | None:
-        remedy = "use the default priors, or a tenth of this mass and a wider coefficient_prior"
+        remedy = "use a wider coefficient_prior"
+        if self._knots is None:
+            remedy += ", and for the baseline the default prior or a tenth of this one's mass"
         return influence.note(self._prior_shift, self._diagnostics, remedy)
 
     @property

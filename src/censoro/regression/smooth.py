@@ -44,8 +44,14 @@ SITES = "baseline_level", "baseline_shape", "baseline_deviation_sd", "baseline_d
 class SmoothPrior(DirichletPrior):
     """Stands for the smooth baseline in `regress`. Its grid is the knots."""
 
+    @property
+    def smooth(self) -> bool:
+        """A copy that has been given a base or a mass is an ordinary Dirichlet prior."""
+        return self.base is None and self.mass is None
+
     def __repr__(self) -> str:
-        return "A Weibull baseline, with a smooth deviation of its log hazard"
+        smooth = "A Weibull baseline, with a smooth deviation of its log hazard"
+        return smooth if self.smooth else super().__repr__()
 
 
 class Knots(NamedTuple):
@@ -154,7 +160,7 @@ def weibull_scale(knots: Knots, sites: dict[str, np.ndarray]) -> np.ndarray:
     """Draws of the scale of the Weibull from which the baseline deviates."""
     # A shape near 0 puts the scale beyond a float's range.
     return np.exp(
-        np.clip(knots.centre - sites["baseline_level"] / sites["baseline_shape"], -600, 600)
+        np.clip(knots.centre - sites["baseline_level"] / sites["baseline_shape"], -300, 300)
     )
 
 
