@@ -21,7 +21,7 @@ def cohort(width, size=400, seed=0):
     return cs.SurvivalData(np.where(seen, left, end), np.where(seen, right, np.inf))
 
 
-def learnt_base_of_large_mass(data, grid=None):
+def learnt_base_of_large_mass(data):
     """A prior that is biased on such a cohort, since its base sees the events alone."""
     base = cs.Weibull(dist.LogNormal(1.0, 2.0), dist.LogNormal(0.0, 1.0))
-    return cs.DirichletPrior(base, np.sqrt(len(data)), grid)
+    return cs.DirichletPrior(base, np.sqrt(len(data)))

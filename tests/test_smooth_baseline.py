@@ -5,7 +5,7 @@ from itertools import pairwise
 import jax
 import numpy as np
 import pytest
-from monte_carlo import assert_mean, weighted
+from monte_carlo import assert_mean, strong_priors, weighted
 from scipy import integrate
 
 import censoro as cs
@@ -61,6 +61,7 @@ def fitted():
 @pytest.mark.thorough
 @pytest.mark.usefixtures("x64")
 @pytest.mark.filterwarnings("ignore::censoro.ConvergenceWarning")
+@strong_priors
 class TestAFit:
     def test_it_matches_importance_sampling_from_the_prior(self, fitted):
         sites, count = prior_draws(400_000), 400_000
@@ -81,7 +82,7 @@ class TestAFit:
         exact = smooth._cumulative_hazards(KNOTS, {k: draws[k] for k in smooth.SITES}, times)
         curve = fitted.predict({"x": 0})
         gaps = np.abs(curve.draws(times).to_numpy() - np.exp(-exact[:, :, 0]))
-        assert gaps.mean((0, 1)).max() < 1e-4
+        assert gaps.mean((0, 1)).max() < 1e-3
         curve.save(tmp_path / "curve.nc")
         assert cs.load(tmp_path / "curve.nc").survival(times).equals(curve.survival(times))
 

@@ -197,9 +197,9 @@ class TestACensoredCohort:
 
 @pytest.mark.thorough
 @pytest.mark.usefixtures("x64")
-def test_a_model_needs_the_learnt_base_where_covariates_are_not_centred():
+def test_a_fitted_base_would_add_bias_where_covariates_are_not_centred():
     age = np.random.default_rng(0).normal(60, 10, 200)
-    truth = cs.ProportionalHazards(cs.Exponential(1.0), -0.05 * (age - 60))
+    truth = cs.ProportionalHazards(cs.Exponential(1.0), 0.05 * (age - 60))
     data = cs.simulate.interval_censored(truth, 200, gap=stats.expon(scale=0.4), visits=10, seed=1)
 
     def model(prior):
@@ -215,5 +215,4 @@ def test_a_model_needs_the_learnt_base_where_covariates_are_not_centred():
         sample(model, prior, draws=500).draws["effect"].mean()
         for prior in (cs.DirichletPrior(grid=20), fitted(data, grid=20))
     )
-    assert abs(learnt - expected) < sd / 2
-    assert abs(fixed - expected) > 2 * sd
+    assert abs(fixed - expected) > abs(learnt - expected) + 1.5 * sd

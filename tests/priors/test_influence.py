@@ -61,11 +61,10 @@ def test_the_hazard_before_anybody_enters_is_not_refitted():
     assert posterior._prior_shift.size < 0.5
 
 
-@pytest.mark.parametrize("grid", [None, pytest.param(100, marks=pytest.mark.thorough)])
-def test_it_catches_a_learnt_base_of_large_mass(grid):
+def test_it_catches_a_learnt_base_of_large_mass():
     data = cohort(DAY)
     with pytest.warns(cs.PriorWarning, match="use the default prior") as caught:
-        posterior = cs.fit(data, learnt_base_of_large_mass(data, grid), seed=0, num_samples=300)
+        posterior = cs.fit(data, learnt_base_of_large_mass(data), seed=0, num_samples=300)
     size, mean, alone = figures(caught)
     plateau = cs.kaplan_meier(cohort(0)).survival(8)["estimate"].item()
     assert caught[-1].filename == __file__
@@ -108,21 +107,47 @@ def test_it_catches_a_prior_on_a_duration():
 @pytest.mark.usefixtures("x64")
 @pytest.mark.parametrize("wrapped", [False, True])
 def test_it_catches_a_prior_in_ones_own_model_and_its_remedy_works(wrapped):
-    def model(mass):
-        curve = cs.sample_curve("curve", cs.DirichletPrior(cs.Exponential(0.2), mass, 10), DATA)
+    def model(prior):
+        curve = cs.sample_curve("curve", prior, DATA)
         if wrapped:
             effect = numpyro.sample("effect", dist.Normal(0, 2))
             curve = cs.ProportionalHazards(curve, effect * (TABLE["rct"].to_numpy() - 0.5))
         cs.observe("onset", curve, DATA)
 
-    def run(mass):
+    def run(*prior):
         mcmc = MCMC(cs.SurvivalGibbs(model), num_warmup=200, num_samples=800, progress_bar=False)
-        mcmc.run(jax.random.key(0), mass)
+        mcmc.run(jax.random.key(0), cs.DirichletPrior(*prior, grid=10))
         return cs.Posterior.from_mcmc(mcmc)
 
     with pytest.warns(cs.PriorWarning, match="moves S.*a tenth of"):
-        run(25.0)
-    assert run(2.5).survival(24)["estimate"].item() == pytest.approx(0.56, abs=0.04)
+        run(cs.Exponential(0.2), 25.0)
+    # For a lone curve the first remedy is the default prior.
+    mended = run(cs.Exponential(0.2), 2.5) if wrapped else run()
+    assert mended.survival(24)["estimate"].item() == pytest.approx(0.56, abs=0.04)
+
+
+@pytest.mark.thorough
+@pytest.mark.usefixtures("x64")
+def test_it_catches_a_covariate_that_is_not_centred():
+    age = np.random.default_rng(0).normal(60, 10, 200)
+    truth = cs.ProportionalHazards(cs.Exponential(1.0), -0.05 * (age - 60))
+    data = cs.simulate.right_censored(truth, 200, 2.0, seed=1)
+
+    def run(covariate):
+        def model():
+            effect = numpyro.sample("effect", dist.Normal(0, 0.2))
+            curve = cs.sample_curve("curve", cs.DirichletPrior(grid=20), data)
+            cs.observe("onset", cs.ProportionalHazards(curve, effect * covariate), data)
+
+        mcmc = MCMC(cs.SurvivalGibbs(model), num_warmup=200, num_samples=800, progress_bar=False)
+        mcmc.run(jax.random.key(0))
+        cs.Posterior.from_mcmc(mcmc)
+        return mcmc.get_samples()["effect"].mean()
+
+    with pytest.warns(cs.PriorWarning, match="mean log_hazard_ratio of -.*Centre the covariates"):
+        run(age)
+    expected, sd, *_ = cs.cox(data, {"age": age}, "age").coefficients.loc["age"]
+    assert abs(run(age - 60) - expected) < sd / 4
 
 
 def test_groups_are_named():

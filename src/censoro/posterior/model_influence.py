@@ -16,8 +16,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
+from numpyro.distributions import constraints
 
-from censoro.lifetimes import log_likelihood
+from censoro.lifetimes import CureFraction, log_likelihood
+from censoro.lifetimes.wrappers import unwrap
 from censoro.posterior.export import observed_rows
 from censoro.posterior.influence import Shift, least_sd
 from censoro.posterior.sampled import Sampled
@@ -33,12 +35,14 @@ LEAST_SCORE = 0.5
 # Under wide intervals S at one time always owes much to the prior's smoothing. Its shift counts
 # only if it is this many times what a prior that is right would give by chance.
 LEAST_CONFLICT = 2.0
+# Rows whose mean log ratio to their curve is beyond this, and beyond twice its sd, are not centred.
+FARTHEST_EFFECT = 1.0
 
 Quantities = dict[str, np.ndarray]  # draws (chain, draw) by name
 
 
 def largest_shift(
-    sampled: Sampled, probabilities: Quantities, coefficients: Quantities | None = None
+    sampled: Sampled, probabilities: Quantities, effects: Quantities | None = None
 ) -> Shift | None:
     """The quantity that the priors have moved most.
 
@@ -46,7 +50,7 @@ def largest_shift(
     whose pull would pass for the priors'.
     """
     observed = [site for site in sampled.structure.sites.values() if site["is_observed"]]
-    quantities = probabilities | (coefficients or {})
+    quantities = probabilities | (effects or {})
     values = np.stack([draws.ravel() for draws in quantities.values()], axis=1)
     if not observed or not all(isinstance(law_of(site), ObservedSite) for site in observed):
         return None
@@ -65,6 +69,41 @@ def largest_shift(
     alone = mean + sd * np.nan_to_num(step)
     alone[bounded], sd[bounded] = alone[bounded].clip(0, 1), sd[bounded].clip(least_sd(weights))
     return max(map(Shift, quantities, mean, sd, alone), key=lambda shift: shift.size)
+
+
+def coefficients(sampled: Sampled) -> Quantities:
+    """The unbounded sites behind a wrapper's effect. Those in a plate are random effects."""
+    found = {}
+    for name in sorted(sampled.structure.effects & sampled.latent.keys()):
+        site, draws = sampled.structure.sites[name], sampled.latent[name]
+        support = getattr(site["fn"].support, "base_constraint", site["fn"].support)
+        if support == constraints.real and not site["cond_indep_stack"]:
+            for index in np.ndindex(draws.shape[2:]):
+                found[f"the site {name}{list(index) or ''}"] = draws[:, :, *index]
+    return found
+
+
+def uncentred(sampled: Sampled) -> str | None:
+    """A warning if the rows lie far from the curve that their wrappers act on.
+
+    The prior, and the shape within a grid's cells, then distort the likelihood of every row. The
+    scores above do not show that.
+    """
+    with jax.enable_x64(True):
+        sites = sampled.call.trace({name: draws[0, -1] for name, draws in sampled.latent.items()})
+    for curve in sampled.structure.curves.values():
+        for name, part in curve.observations:
+            for layer in unwrap(law_of(sites[name]).parts[part])[1]:
+                effect = np.asarray(getattr(layer, layer._field))
+                far = abs(effect.mean()) > max(FARTHEST_EFFECT, 2 * effect.std())
+                if far and not isinstance(layer, CureFraction):
+                    return (
+                        f"The rows of {name!r} have a mean {layer._field} of {effect.mean():.1f}, "
+                        "so their curve, which is that at an effect of 0, is far from all of them. "
+                        "Its prior can then bias the coefficients by several sds. Centre the "
+                        "covariates."
+                    )
+    return None
 
 
 def _scores(

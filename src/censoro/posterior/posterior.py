@@ -408,8 +408,10 @@ def warn_of_faults(posteriors: Mapping[str, Posterior], sampled: Sampled) -> Non
     note = first._prior_note
     if first._source:
         checked = [one._checked_survival(prefix) for prefix, one in posteriors.items()]
-        shift = model_influence.largest_shift(sampled, dict(ChainMap(*checked)))
+        effects = model_influence.coefficients(sampled)
+        shift = model_influence.largest_shift(sampled, dict(ChainMap(*checked)), effects)
         remedy = "give the curve a tenth of its mass, and the other sites wider priors"
-        note = influence.note(shift, first._diagnostics, remedy)
+        moved = influence.note(shift, first._diagnostics, remedy)
+        note = model_influence.uncentred(sampled) or moved
     if note:
         warn(note, PriorWarning)

@@ -52,7 +52,8 @@ def predictive_check(
     labels, group = (
         ([None], np.zeros(len(rows.data), int)) if by is None else code_rows(rows.data, by)
     )
-    shares = rows.surviving(times, group, checked_seed(seed))
+    recorded = rows.data._as_recorded(times) if isinstance(rows.data, SurvivalData) else times
+    shares = rows.surviving(recorded, group, checked_seed(seed))
     tables = [
         with_probability(
             summarise(again, times, "time", level).assign(observed=pooled(seen).mean(0)),

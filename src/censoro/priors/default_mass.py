@@ -3,9 +3,10 @@
 Wide intervals that overlap need a large mass, or the curve is too rough and its limits too narrow.
 Closely seen events need none, and a large mass then biases the curve. So the prior is worth
 
-    max(1, sqrt(min(k, m)) min(1, 6 / K)^2)
+    max(1, sqrt(min(k, m)) min(1, C / K)^2)
 
 events, where the data have k events, whose intervals have m distinct ends and tell K times apart.
+C is 10 for a base that is fitted, and 6 for one that is learnt, which a large mass biases sooner.
 K depends continuously on the ends, so an exact time and a very narrow interval give the same prior.
 m matters where all subjects share a few visits: more subjects then say nothing more of the curve
 between visits, so the prior must not grow surer of it. It is left out on a grid of under 2 m cells,
@@ -22,17 +23,19 @@ import numpy as np
 
 from censoro.data import SurvivalData
 
-# Data that tell at most this many event times apart get the full weight.
-COARSE = 6.0
+# C: data that tell at most this many event times apart get the full weight.
+COARSE_IF_FITTED, COARSE_IF_LEARNT = 10.0, 6.0
 
 
-def prior_events(data: SurvivalData, cells: float = np.inf, curves: int = 1) -> Any:
+def prior_events(
+    data: SurvivalData, cells: float = np.inf, curves: int = 1, coarse: float = COARSE_IF_LEARNT
+) -> Any:
     """The events that the default prior is worth, if that many `curves` share the subjects.
 
     A grid tells no more times apart than it has `cells`.
     """
     xp = array_module(data)
-    coarseness = COARSE / xp.maximum(xp.minimum(distinct_times(data, curves), cells), COARSE)
+    coarseness = coarse / xp.maximum(xp.minimum(distinct_times(data, curves), cells), coarse)
     counted = (data.weights > 0) & (data.right < np.inf)
     ends = xp.sort(xp.where(counted, xp.stack([data.left, data.right]), 0.0).ravel())
     events, visits = count_events(data) / curves, (xp.diff(ends, prepend=0.0) > 0).sum()
@@ -43,7 +46,8 @@ def prior_events(data: SurvivalData, cells: float = np.inf, curves: int = 1) -> 
 def prior_subjects(data: SurvivalData, cells: float) -> float:
     """The subjects among whom the data have `prior_events`: from 2 to the root of all subjects."""
     subjects, events = data.weights.sum(), max(count_events(data), 1)
-    return float(max(min(prior_events(data, cells) * subjects / events, subjects**0.5), 2))
+    worth = prior_events(data, cells, coarse=COARSE_IF_FITTED)
+    return float(max(min(worth * subjects / events, subjects**0.5), 2))
 
 
 def count_events(data: SurvivalData) -> Any:
