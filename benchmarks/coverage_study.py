@@ -57,8 +57,6 @@ def study(number, prior, replications, chains=1):
     design, results = ALL[number], []
     truth = true_values(design)
     options = (CHAINS if number < len(DESIGNS) else COHORT_CHAINS) | {"num_chains": chains}
-    if prior == "grid" and number >= len(DESIGNS):
-        options["num_samples"] = 400 if design.n < 10_000 else 250
     for first in range(0, replications, BATCH):
         seeds = [[number, i] for i in range(first, min(first + BATCH, replications))]
         datasets = [design.scheme(design.truth, design.n, seed=seed) for seed in seeds]

@@ -20,13 +20,17 @@ from censoro.sampling.variates import beta_log_odds, logistic, split, truncated_
 
 
 class GridRows(NamedTuple):
-    """One row per subject, padded with rows (0, inf), and the cells that each one touches."""
+    """One row per subject, padded with rows (0, inf), and the cells that each one touches.
+
+    Subjects who are right-censored on one edge have nothing latent, and share a row.
+    """
 
     edges: HostArray  # (cell + 1,) from 0 to inf
     start: HostArray  # (row,)
     stop: HostArray  # (row,)
     first: HostArray  # (row,) cell in which the interval starts
     last: HostArray  # (row,) cell in which it stops
+    weight: HostArray  # (row,) subjects
     entry: HostArray  # (late,) entry times of the late subjects, padded with 0
     entry_cell: HostArray  # (late,)
 
@@ -53,14 +57,21 @@ def index_rows(edges: np.ndarray, data: SurvivalData) -> GridRows:
     """Repeat the rows by their weights and find their cells, in NumPy."""
     order = np.lexsort((data.entry, data.right, data._start))
     subject = np.repeat(order, data.weights[order].astype(np.int64))
-    rows = standard_length(len(subject))
-    start, stop = padded(data._start[subject], rows, 0), padded(data.right[subject], rows, np.inf)
-    entry = padded(data.entry[subject][data.entry[subject] > 0], rows, 0)
+    entry = data.entry[subject]
+    entry = padded(entry[entry > 0], standard_length(len(subject)), 0)
+
+    on_edge = np.isinf(data.right[subject]) & np.isin(data._start[subject], edges)
+    shared, counts = np.unique(data._start[subject[on_edge]], return_counts=True)
+    subject = subject[~on_edge]
+    rows = standard_length(len(subject) + len(shared))
+    start = padded(np.r_[data._start[subject], shared], rows, 0)
+    stop = padded(np.r_[data.right[subject], shared + np.inf], rows, np.inf)
+    weight = padded(np.r_[np.ones(len(subject)), counts], rows, 1)
     last = np.searchsorted(edges, stop, "left") - 1
     first = np.minimum(np.searchsorted(edges, start, "right") - 1, last)
     entry_cell = np.searchsorted(edges, entry, "right") - 1
     first32, last32, entry32 = (cell.astype(np.int32) for cell in (first, last, entry_cell))
-    return GridRows(edges, start, stop, first32, last32, entry, entry32)
+    return GridRows(edges, start, stop, first32, last32, weight, entry, entry32)
 
 
 def cell_probabilities(base: Base, rows: GridRows) -> Array:
@@ -127,8 +138,9 @@ def count_events(seed: Array, jump: Array, shares: Shares, rows: GridRows) -> Co
         return jnp.zeros(cells).at[index].add(amount)
 
     deaths = tally(cell, 1.0 - censored) + tally(entry, ghosts)
-    turnover = tally(entry, 1.0) - tally(cell + outlives, 1.0)
-    return Counts(cell, outlives, ghosts, deaths, len(cell) - len(entry) + jnp.cumsum(turnover))
+    turnover = tally(entry, 1.0) - tally(cell + outlives, rows.weight)
+    survivors = rows.weight.sum() - len(entry) + jnp.cumsum(turnover)
+    return Counts(cell, outlives, ghosts, deaths, survivors)
 
 
 def concentrations(base: Base, mass: Array, rows: GridRows) -> tuple[Array, Array]:

@@ -1,9 +1,12 @@
 """The sampler of a Dirichlet prior on a finite grid: its start and its sweep."""
 
+import dataclasses
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from censoro.data import SurvivalData
@@ -38,17 +41,32 @@ class GridState(NamedTuple):
     demand: Array
 
 
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class Trades:
+    """Whether sweeps trade weight between cells, which takes most of their time.
+
+    Without late entry, and with most events known to lie in one cell, the redraw mixes well alone.
+    """
+
+    needed: bool
+
+
 class GridSampler(NamedTuple):
     """All that stays fixed while chains run."""
 
     prior: DirichletPrior
     rows: GridRows
+    trades: Trades
 
     @classmethod
     def build(cls, prior: DirichletPrior, data: SurvivalData) -> "GridSampler":
         """Index the data, in NumPy."""
         # The edges travel with the rows, so that other edges reuse the compiled code.
-        return cls(DirichletPrior(prior.base, prior.mass), index_rows(prior._edges(data), data))
+        rows = index_rows(prior._edges(data), data)
+        across = (rows.last > rows.first)[np.isfinite(rows.stop)]
+        trades = Trades(bool(len(rows.entry) or across.sum() > len(across) / 2))
+        return cls(DirichletPrior(prior.base, prior.mass), rows, trades)
 
     @property
     def size(self) -> int:
@@ -65,7 +83,7 @@ class GridSampler(NamedTuple):
 
     def sweep(self, seed: Array, state: GridState, adapt: Array) -> GridState:
         """Allocate, update the prior's parameters, redraw the hazards, then trade weight."""
-        prior, rows = self
+        prior, rows, trades = self
         jump, shares, parameters, demand = state
         count_seed, parameter_seed, jump_seed, trade_seed = split(seed, 4)
 
@@ -82,7 +100,8 @@ class GridSampler(NamedTuple):
         def trade_half(i: Array, jump: Array) -> Array:
             return trade(fold(trade_seed, i), i, jump, jnp.exp(inside), shares, rows)
 
-        jump = lax.fori_loop(jnp.int32(0), jnp.int32(2), trade_half, jump)
+        if trades.needed:
+            jump = lax.fori_loop(jnp.int32(0), jnp.int32(2), trade_half, jump)
         return GridState(jump, shares, parameters, demand)
 
     def record(self, state: GridState) -> Array:

@@ -78,7 +78,7 @@ def trade(
     terms = jnp.where(censored, onward(first, head), jnp.where(is_right, on_right, on_left))
     terms = jnp.concatenate([terms, onward(entry, shares.entered)], axis=1)
     pair = jnp.concatenate([jnp.where(is_right, right, left), late])
-    sign = jnp.concatenate([jnp.ones(len(first)), -jnp.ones(len(entry))])
+    sign = jnp.concatenate([rows.weight, -jnp.ones(len(entry))])
     terms, pair = lax.optimization_barrier((terms, pair))
 
     def log_likelihood(odds: Array) -> Array:
@@ -97,7 +97,7 @@ def trade(
 
     from_prior = beta_log_odds(prior_seed, *shape)
     fresh = jnp.where(u[0, 1] < 0.5, from_prior, logistic(u[0, 0]))
-    finest = min(10 / len(first) ** 0.5, 1.0)
+    finest = jnp.minimum(10 / rows.weight.sum() ** 0.5, 1.0)
     movable = ((pairs & 1) == parity) & (pairs > 0) & (pairs < cells) & (both > 0)
     movable &= (both < HEAVIEST) | (pairs == cells - 1)
 
