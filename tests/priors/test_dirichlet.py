@@ -32,3 +32,13 @@ def test_a_grid_lies_at_quantiles_of_the_ends():
     data = cs.SurvivalData([0, 1, 3, 3], [2, 4, None, None])
     assert cs.DirichletPrior(grid=3)._edges(data).tolist() == [0, 2, 4, np.inf]
     assert cs.DirichletPrior(grid=[0, 5, np.inf])._edges(data).tolist() == [0, 5, np.inf]
+
+
+@pytest.mark.parametrize("cells", [8, 9, 20, 100])
+def test_shared_visits_are_edges_of_a_fine_grid(cells):
+    visits = np.array([0, 1, 2, 4, 7, 8, 9, 30])
+    edges = cs.DirichletPrior(grid=cells)._edges(
+        cs.SurvivalData(visits[:-1], visits[1:], weights=[2] * 7)
+    )
+    assert len(edges) == cells + 1
+    assert np.isin(visits, edges).all()

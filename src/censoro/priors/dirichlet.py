@@ -181,6 +181,18 @@ class DirichletPrior:
         if len(ends) == 0:
             raise ModelError("The data have no positive time to place a grid by. Give its edges.")
         edges = np.quantile(np.append(0.0, ends), np.linspace(0, 1, self.grid))
+        if len(ends) < self.grid:
+            # A cell across a visit that subjects share would tie the periods on either side of it.
+            event = np.isfinite(data.right) & ~data._exact
+            limits = np.r_[data.left[event], data.right[event]]
+            counts = np.bincount(
+                np.append(0.0, ends).searchsorted(limits).clip(max=len(ends)),
+                np.tile(data.weights[event], 2),
+                len(ends) + 1,
+            )
+            shared = np.flatnonzero(counts[1:] > 1)
+            nearest = np.floor((shared + 1) * (self.grid - 1) / len(ends) + 0.5).astype(int)
+            edges[nearest] = ends[shared]
         return np.append(np.unique(edges), np.inf)
 
     def _largest_mass(self, most: float) -> float:
