@@ -116,8 +116,9 @@ def test_several_curves_and_statements_beside_other_sites():
         one = cs.sample_curve("one", cs.DirichletPrior(dist.Exponential(0.3), CASE.mass), first)
         cs.observe("first", one, first)
         cs.observe("second", one, second)
-        # A linked curve with a default prior, which cannot choose its form from traced data.
-        cs.observe("third", cs.ProportionalHazards(cs.sample_curve("two", None, exact), 0.0), exact)
+        # A linked curve whose default mass, the root of 2, comes from traced data.
+        two = cs.sample_curve("two", cs.DirichletPrior(cs.LogLogistic(10.0, 1.0)), exact)
+        cs.observe("third", cs.ProportionalHazards(two, 0.0), exact)
 
         def walk(level, y):
             level = numpyro.sample("level", dist.Normal(level))
@@ -137,9 +138,8 @@ def test_several_curves_and_statements_beside_other_sites():
     assert (list(curves), curves["one"].data) == (["one", "two"], both)
     expected = cs.exact_posterior(both, CASE.prior, num_samples=400).survival(times)["estimate"]
     assert_mean(curves["one"].draws(times), expected.to_numpy(), within=0.015)
-    assert_mean(
-        curves["two"].draws(times), (2 / (1 + times / 10) + (times < 5) + 1) / 4, within=0.02
-    )
+    expected = (2**0.5 / (1 + times / 10) + (times < 5) + 1) / (2**0.5 + 2)
+    assert_mean(curves["two"].draws(times), expected, within=0.02)
     assert_mean(mcmc.get_samples(True)["level"], [1.0, 2.0], within=0.1)
     with pytest.warns(cs.ApproximationWarning, match="left out.*finite grid"):
         assert list(cs.to_arviz(mcmc)["log_likelihood"].data_vars) == ["y"]

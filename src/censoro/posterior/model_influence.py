@@ -90,7 +90,8 @@ def uncentred(sampled: Sampled) -> str | None:
     scores above do not show that.
     """
     with jax.enable_x64(True):
-        sites = sampled.call.trace({name: draws[0, -1] for name, draws in sampled.latent.items()})
+        last = {name: jax.device_put(draws[0, -1]) for name, draws in sampled.latent.items()}
+        sites = sampled.call.trace(last)
     for curve in sampled.structure.curves.values():
         for name, part in curve.observations:
             for layer in unwrap(law_of(sites[name]).parts[part])[1]:
