@@ -56,6 +56,7 @@ def hierarchy():
 NON_CENTRED = handlers.reparam(hierarchy, {"b": LocScaleReparam(0)})
 
 
+@pytest.mark.filterwarnings("ignore:Some donated buffers")  # NumPyro's own, under jax.vmap
 @pytest.mark.parametrize("method", thorough_but(["vectorized", "sequential", jax.vmap], 0))
 def test_a_scale_with_a_prior_beside_deterministic_sites(method):
     options = {"num_warmup": 200, "num_samples": 1000, "num_chains": 2, "chain_method": method}
