@@ -45,6 +45,8 @@ SHARING = {
     "test_notebooks",
     "test_regression",
 }
+# These examples share the default fit of the haemophilia data, which takes minutes.
+SLOW_EXAMPLES = ("[origin.md]", "[incubation]", "test_haemophilia_rows")
 FITS = {}
 
 
@@ -75,6 +77,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         group = "fits" if item.path.stem in SHARING else item.path.stem
         item.add_marker(pytest.mark.xdist_group(group))
+        if group == "fits" and any(name in item.name for name in SLOW_EXAMPLES):
+            item.add_marker(pytest.mark.thorough)
         if ACCURACY & {item.path.stem, item.path.parent.name}:
             item.add_marker(pytest.mark.accuracy)
 
