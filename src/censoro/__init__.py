@@ -42,6 +42,7 @@ with _paused_collection():
     from censoro.kernel.survival_gibbs import SurvivalGibbs
     from censoro.lifetimes import (
         AcceleratedFailureTime,
+        CompetingRisks,
         CureFraction,
         Exponential,
         Gamma,
@@ -52,6 +53,7 @@ with _paused_collection():
         Lomax,
         ProportionalHazards,
         ProportionalOdds,
+        TimeVaryingHazards,
         Weibull,
         log_likelihood,
     )
@@ -76,6 +78,7 @@ __all__ = [
     "ApproximationWarning",
     "CensoredOriginData",
     "Comparison",
+    "CompetingRisks",
     "ConvergenceWarning",
     "CoxEstimate",
     "CureFraction",
@@ -108,6 +111,7 @@ __all__ = [
     "Regression",
     "SurvivalData",
     "SurvivalGibbs",
+    "TimeVaryingHazards",
     "Weibull",
     "cox",
     "curve_test",

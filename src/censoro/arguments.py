@@ -31,6 +31,17 @@ def checked_given(given: Any) -> float:
     return 0.0 if given is None else float(checked_times(given, "given")[0])
 
 
+def checked_before(before: Any, start: float) -> float:
+    """The time by which a curve is conditioned on having its event; inf for None."""
+    if np.ndim(before) != 0:
+        raise ValueError(f"before must be one number, not {before!r}.")
+    if before is None or before == np.inf:
+        return np.inf
+    if (stop := float(checked_times(before, "before")[0])) <= max(start, 0.0):
+        raise ValueError(f"before must be later than {max(start, 0.0):g}, but is {stop:g}.")
+    return stop
+
+
 def checked_level(level: Any) -> float:
     """The probability that an interval is to hold."""
     if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:

@@ -28,9 +28,11 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def survival_name(given: float) -> str:
+def survival_name(given: float, before: float = np.inf, name: str = "Survival") -> str:
     """The title of the vertical axis."""
-    return f"Survival given T > {given:g}" if given else "Survival"
+    if before < np.inf:
+        return f"{name} given {f'{given:g} < ' * (given > 0)}T \N{LESS-THAN OR EQUAL TO} {before:g}"
+    return f"{name} given T > {given:g}" if given else name
 
 
 def draw_curve(

@@ -51,7 +51,7 @@ class Covariates:
         frame = matched_frame(data, table)
         check_events(data)
         labels, stratum = labelled_rows(data, frame, strata, "strata")
-        terms, matrix = Terms.learn(data, frame, formula, stratum)
+        terms, matrix = Terms.learn(data._shares, frame, formula, stratum)
         return cls(terms, matrix, labels, np.zeros(len(data), int) if stratum is None else stratum)
 
     def rows_by_stratum(self) -> list[np.ndarray]:

@@ -316,7 +316,7 @@ class CurveEstimate(CurveSummaries):
         sd, lower, upper = np.reshape(errors, (-1, 3)).T
         most, upper = np.where(endless, np.inf, [most, upper])
         notes.warn_of_bounds([f"The mean up to {time:g}" for time in times], least, most)
-        self._warn_of_extrapolation(steps.spanned(np.r_[start, horizons], start), start)
+        self._warn_of_extrapolation(steps.spanned(np.r_[start, horizons], start), query)
         beyond = endless | (least < most) & steps.beyond(horizons)
         estimate, sd = np.where(beyond, np.nan, [(least + most) / 2, sd])
         return tabulate([estimate, sd, before + lower, before + upper], times, "time")
@@ -340,9 +340,9 @@ class CurveEstimate(CurveSummaries):
         certain = np.where(times > start, limits, [[0.0], [1.0], [1.0]])
         return tabulate([estimate, *certain], asked, "time")
 
-    def _warn_of_extrapolation(self, times: np.ndarray, start: float) -> None:
-        notes.warn_if_flat(times[self._inference.flat(times, start)], "times")
-        notes.warn_of_late_entry(self.data, times, start)
+    def _warn_of_extrapolation(self, times: np.ndarray, query: Query) -> None:
+        notes.warn_if_flat(times[self._inference.flat(times, query.start)], "times")
+        notes.warn_of_late_entry(self.data, times, query.start)
 
     def _line(self, times: np.ndarray, start: float) -> pd.Series:
         """The curve as an overlay, joined across the intervals in which it is not identified."""

@@ -20,7 +20,9 @@ class BaseData(ABC):
     """Rows that compare by value, and can be chosen with square brackets."""
 
     weights: np.ndarray
-    _TIMES: ClassVar[tuple[str, ...]]  # the columns in which two rows may differ, weights apart
+    _cutoff: Any  # None unless some row was given a finite cutoff
+    # The columns in which two rows may differ, weights and subjects apart. Some may be None.
+    _TIMES: ClassVar[tuple[str, ...]]
     # The pandas index of the columns given, to compare with that of a table or of groups. It is no
     # part of the value: it is not in the pytree, and is not compared, hashed, pickled or saved.
     _index: Any = None
@@ -45,6 +47,17 @@ class BaseData(ABC):
         data = object.__new__(cls)
         data._assign(settings, leaves)
         return data
+
+    @property
+    def cutoff(self) -> np.ndarray:
+        """The time by which each row's event had to come for the row to be seen; inf for none."""
+        if self._cutoff is None:
+            return np.broadcast_to(np.inf, np.shape(self.weights))
+        return self._cutoff
+
+    @property
+    def _numpy(self) -> Any:
+        return np if isinstance(self.weights, np.ndarray) else jnp
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -94,14 +107,23 @@ class BaseData(ABC):
     def _merged(self) -> tuple[Self, np.ndarray]:
         """The distinct rows, sorted and with their total weights; and each row's index in them."""
         data = self._on_host()
-        times = np.stack([getattr(data, name) for name in self._TIMES])
+        times = np.stack([x for name in self._TIMES if (x := getattr(data, name)) is not None])
         order = np.lexsort(times[::-1])
         times, index = times[:, order], np.empty(len(self), np.intp)
         first = np.r_[True, (times[:, 1:] != times[:, :-1]).any(0)]
         index[order] = first.cumsum() - 1
-        merged = data._rows(order[first])
+        merged = data._rows(order[first])._without_subjects()
         [vars(merged)["weights"]] = read_only([np.bincount(index, data.weights)])
         return merged, index
+
+    def _without_subjects(self) -> Self:
+        """The same rows, of which no two are known to be of one subject."""
+        return self
+
+    @property
+    def _counts(self) -> Any:
+        """The weights, with each subject counted in only one of its rows."""
+        return self.weights
 
     def _on_host(self) -> Self:
         """The same data in NumPy arrays."""
@@ -111,7 +133,7 @@ class BaseData(ABC):
         """Such as "3 rows, 20 subjects"; None if the data are traced or mapped."""
         if not all(is_concrete(leaf) and leaf.ndim == 1 for leaf in self.tree_flatten()[0]):
             return None
-        weights = np.asarray(self.weights, np.float64)
+        weights = np.asarray(self._counts, np.float64)
         subjects = f", {counted(int(weights.sum()), 'subject')}" if (weights != 1).any() else ""
         return counted(len(self), "row") + subjects
 

@@ -72,6 +72,25 @@ def check_rows(ends: Ends, entry: np.ndarray, weights: np.ndarray) -> None:
     check_weights(weights)
 
 
+def check_cutoffs(left: np.ndarray, right: np.ndarray, cutoff: np.ndarray, shown: Columns) -> None:
+    """Refuse a row whose event, in (left, right] or at both, cannot have come by its cutoff."""
+    refuse_rows(
+        np.isnan(cutoff) | (cutoff <= 0),
+        "has a cutoff that is missing or not positive",
+        {"cutoff": cutoff},
+        "Use inf for a row that would have been seen however late its event.",
+    )
+    refuse_rows(
+        (left > cutoff) | ((left == cutoff) & (right > cutoff)),
+        "lies beyond its cutoff",
+        shown | {"cutoff": cutoff},
+        "A row is seen only because its event came by its cutoff, and both count from the same "
+        "origin. If subjects with no event yet are in the data too, they are right-censored and "
+        "nobody is truncated: leave cutoff out.",
+        plural="lie beyond their cutoffs",
+    )
+
+
 def check_closed(closed: object) -> None:
     """Refuse an unknown convention for the ends."""
     if not isinstance(closed, str) or closed not in ("right", "both"):

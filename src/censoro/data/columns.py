@@ -52,13 +52,18 @@ _REFUSED = {
 
 
 def read_columns(
-    times: Mapping[str, Any], codes: Mapping[str, Any], entry: Any = None, weights: Any = None
+    times: Mapping[str, Any],
+    codes: Mapping[str, Any],
+    entry: Any = None,
+    weights: Any = None,
+    cutoff: Any = None,
 ) -> tuple[Columns, pd.Index | None]:
     """Fresh vectors (rows,) by name, including "entry" and "weights"; and their pandas index.
 
-    `codes` and `weights` may hold booleans; `times` and `entry` may not.
+    `codes` and `weights` may hold booleans, and the others may not. There is a "cutoff" only if one
+    is given.
     """
-    optional = {"entry": entry, "weights": weights}
+    optional = {"entry": entry, "weights": weights, "cutoff": cutoff}
     given = {**times, **codes} | {name: one for name, one in optional.items() if one is not None}
     columns = {
         name: _read(name, from_arrow(values), booleans=name in codes or name == "weights")
@@ -66,6 +71,8 @@ def read_columns(
     }
     size = _common_length({name: column for name, column in columns.items() if column.ndim})
     columns["entry"] = np.broadcast_to(columns.get("entry", 0.0), size).copy()
+    if cutoff is not None:
+        columns["cutoff"] = np.broadcast_to(columns["cutoff"], size).copy()
     columns.setdefault("weights", np.ones(size))
     return columns, shared_index(given)
 
@@ -87,7 +94,7 @@ def _read(name: str, values: Any, *, booleans: bool) -> np.ndarray:
     if polars is not None and isinstance(values, polars.Series) and values.dtype.is_integer():
         values = values.cast(polars.Float64)  # NumPy has no type for its 128-bit integers.
     array = np.asanyarray(values)
-    if array.ndim == 0 and name == "entry" and _kind(array[()]) is not _Cell.OTHER:
+    if array.ndim == 0 and name in ("entry", "cutoff") and _kind(array[()]) is not _Cell.OTHER:
         return _read(name, array.reshape(1), booleans=booleans).reshape(())
     if array.ndim != 1:
         raise DataError(

@@ -48,14 +48,17 @@ class Terms(NamedTuple):
 
     @classmethod
     def learn(
-        cls, data: SurvivalData, frame: pd.DataFrame, formula: str, stratum: np.ndarray | None
+        cls, weights: np.ndarray, frame: pd.DataFrame, formula: str, stratum: np.ndarray | None
     ) -> tuple[Terms, np.ndarray]:
-        """The terms, and the table's centred and scaled matrix (row, term)."""
-        counted = data.weights > 0
+        """The terms, and the table's centred and scaled matrix (row, term).
+
+        The rows' `weights` give each subject one in all, however many spells it has.
+        """
+        counted = weights > 0
         design, matrix = Design.learn(formula, frame, counted)
         design.check_rank(matrix[counted], (counted * 0 if stratum is None else stratum)[counted])
-        centre = data.weights @ matrix / data.weights.sum()
-        scale = np.sqrt(data.weights @ (matrix - centre) ** 2 / data.weights.sum())
+        centre = weights @ matrix / weights.sum()
+        scale = np.sqrt(weights @ (matrix - centre) ** 2 / weights.sum())
         return cls(design, centre, scale), (matrix - centre) / scale
 
     @property
@@ -70,7 +73,9 @@ class Terms(NamedTuple):
 
 def matched_frame(data: SurvivalData, table: Any) -> pd.DataFrame:
     """The table as a data frame, which must have a row for each of the data's."""
-    frame = as_frame(table)
+    import pandas as pd
+
+    frame = pd.DataFrame(index=range(len(data))) if table is None else as_frame(table)
     if len(frame) != len(data):
         raise DataError(
             f"The table has {len(frame):,} rows and the data {len(data):,}. Build both from the "

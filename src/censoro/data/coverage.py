@@ -7,8 +7,17 @@ from censoro.data.survival_data import SurvivalData
 
 
 def unobserved_intervals(data: SurvivalData) -> np.ndarray:
-    """The intervals (start, stop) in which nobody is under observation. The last runs to inf."""
-    return _gaps(data, np.where(np.isfinite(data.right), data.right, data.left))
+    """The intervals (start, stop) in which nobody is under observation. The last runs to inf.
+
+    Up to a finite cutoff, the absence of events is an observation too.
+    """
+    return _gaps(data, end_of_follow_up(data))
+
+
+def end_of_follow_up(data: SurvivalData) -> np.ndarray:
+    """The last time at which the hazard enters each row's likelihood."""
+    last = np.where(np.isinf(data.right), data.left, data.right)
+    return np.where(np.isinf(data.cutoff), last, data.cutoff)
 
 
 def intervals_without_survivors(data: SurvivalData) -> np.ndarray:
@@ -23,6 +32,12 @@ def intervals_without_survivors(data: SurvivalData) -> np.ndarray:
 def first_entry(data: SurvivalData) -> float:
     """When the first subject who says anything comes under observation."""
     return float(data.entry[informative(data)].min(initial=np.inf))
+
+
+def last_cutoff(data: SurvivalData) -> float:
+    """The latest event that could have been seen; inf unless every row is right-truncated."""
+    counted = informative(data)
+    return float(data.cutoff[counted].max()) if counted.any() else np.inf
 
 
 def informative(data: SurvivalData) -> np.ndarray:
@@ -47,7 +62,7 @@ def last_time(data: SurvivalData) -> float:
 def typical_times(data: SurvivalData) -> np.ndarray:
     """The deciles of the subjects' finite, positive ends, without repeats; 1 if there are none."""
     ends = np.stack([data.left, data.right])
-    weights = ((ends > 0) & (ends < np.inf)) * data.weights
+    weights = ((ends > 0) & (ends < np.inf)) * data._counts
     if not weights.any():
         return np.ones(1)
     ends, weights, deciles = ends[weights > 0], weights[weights > 0], np.arange(1, 10) / 10
@@ -77,9 +92,21 @@ def between(intervals: np.ndarray, start: float, times: np.ndarray) -> np.ndarra
 
 
 def extrapolation(
-    data: SurvivalData, times: np.ndarray, given: float, basis: str = "prior"
+    data: SurvivalData,
+    times: np.ndarray,
+    given: float,
+    basis: str = "prior",
+    before: float = np.inf,
 ) -> str | None:
-    """Why S(times | T > given) rests on the `basis`, or None if the data speak to all of it."""
+    """Why S(times | given < T <= before) rests on the `basis`; None if the data speak to it all."""
+    if (cutoff := last_cutoff(data)) < before:
+        return (
+            f"No event after {cutoff:g} could have been seen, so the chance of one, and with it "
+            f"the whole curve, rests on the {basis}. For S(t | T <= {cutoff:g}), which does not, "
+            f"pass before={exactly(cutoff)}."
+        )
+    if before < np.inf:  # the chance of an event by then is the divisor at every time
+        times = np.array([before])
     crossed, latest = between(unobserved_intervals(data), given, times), times.max(initial=0.0)
     notes = []
     gaps = crossed[np.isfinite(crossed[:, 1])]

@@ -27,12 +27,12 @@ class DistinctRows(NamedTuple):
 
         position = data._merged[1]
         for leaf in jax.tree.leaves(covariates):
-            for column in np.atleast_2d(leaf.T):
+            for column in leaf.reshape(len(leaf), -1).T:
                 codes, values = pd.factorize(column, sort=True)
                 position = pd.factorize(position * len(values) + codes, sort=True)[0]
         count = int(position.max()) + 1
         chosen = np.full(standard_length(count), data.weights.argmax())
         chosen[position] = np.arange(len(data))
-        merged = data._rows(chosen)
+        merged = data._rows(chosen)._without_subjects()
         [vars(merged)["weights"]] = read_only([np.bincount(position, data.weights, len(chosen))])
         return cls(merged, jax.tree.map(lambda leaf: leaf[chosen], covariates), position)

@@ -7,6 +7,7 @@ import numpy as np
 
 from censoro.data.columns import from_arrow
 from censoro.data.indexes import index_of, warn_if_misaligned
+from censoro.data.labels import label_array
 from censoro.data.messages import refuse_rows
 from censoro.data.origin_data import CensoredOriginData
 from censoro.data.survival_data import SurvivalData
@@ -20,6 +21,15 @@ def code_rows(
     several = index_of(by) is not None and by.ndim == 2 and by.shape[1] > 1
     coded = code_columns(data.weights, dict(by.items()) if several else {name: by})
     warn_if_misaligned(data._index, index_of(by), name)
+    if isinstance(data, SurvivalData) and data._subject is not None:
+        subject, (labels, code) = data._subject_numbers, coded
+        first = np.unique(subject, return_index=True)[1][subject]
+        refuse_rows(
+            code != code[first],
+            "has another group than an earlier spell of its subject",
+            {"subject": data.subject, name: label_array(labels)[code]},
+            "A subject belongs to one group. For a label that changes, use cs.regress or cs.cox.",
+        )
     return coded
 
 

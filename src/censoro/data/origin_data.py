@@ -12,7 +12,7 @@ import numpy as np
 from censoro.arguments import checked_lattice
 from censoro.data import codings
 from censoro.data.base import BaseData, leaf_key, read_only
-from censoro.data.checks import check_closed, check_weights
+from censoro.data.checks import check_closed, check_cutoffs, check_weights
 from censoro.data.columns import Columns, read_columns
 from censoro.data.messages import refuse_rows
 from censoro.data.survival_data import SurvivalData
@@ -44,6 +44,8 @@ class CensoredOriginData(BaseData):
         closed: "both" if each window includes its left limit. That matters only on a lattice.
         lattice: The step of a discrete time scale, such as 1 for whole periods. Origins and
             durations are then its positive multiples. By default time is continuous.
+        cutoff: A column, or one calendar time. The row is seen only because its end came by then,
+            as during an outbreak. A window that passes its cutoff is stored as ending there.
 
     Attributes:
         origin_left, origin_right, end_left, end_right, weights: Read-only float64 arrays (rows,),
@@ -66,7 +68,7 @@ class CensoredOriginData(BaseData):
     weights: np.ndarray
     lattice: float | None
     _span: int  # on a lattice, a power of two above the points in any row's window; else 0
-    _TIMES = _COLUMNS[:4]
+    _TIMES = (*_COLUMNS[:4], "_cutoff")
 
     def __init__(
         self,
@@ -78,9 +80,10 @@ class CensoredOriginData(BaseData):
         weights: Any = None,
         closed: Literal["right", "both"] = "right",
         lattice: float | None = None,
+        cutoff: Any = None,
     ) -> None:
         times = dict(zip(_COLUMNS, (origin_left, origin_right, end_left, end_right), strict=False))
-        columns, index = read_columns(times, {}, weights=weights)
+        columns, index = read_columns(times, {}, weights=weights, cutoff=cutoff)
         self._build(columns, {name: columns[name] for name in times}, closed, lattice)
         self._indexed(index)
 
@@ -95,6 +98,7 @@ class CensoredOriginData(BaseData):
         weights: Any = None,
         closed: Literal["right", "both"] = "right",
         lattice: float | None = None,
+        cutoff: Any = None,
     ) -> Self:
         """An exact `end` where `event` is 1, and one known to come after `end` where it is 0.
 
@@ -102,7 +106,7 @@ class CensoredOriginData(BaseData):
         arguments are those of the class.
         """
         times = {"origin_left": origin_left, "origin_right": origin_right, "end": end}
-        columns, index = read_columns(times, {"event": event}, weights=weights)
+        columns, index = read_columns(times, {"event": event}, weights=weights, cutoff=cutoff)
         shown = {name: columns[name] for name in [*times, "event"]}
         happened, end = codings.event_indicator(columns), columns["end"]
         fault, remedy = "has an event with no finite end", "Fill in the end, or set event to 0."
@@ -124,9 +128,14 @@ class CensoredOriginData(BaseData):
         step = checked_lattice(step)
         origin = _window(columns, "origin", shown, closed == "both", step)
         end = _window(columns, "end", shown, closed == "both" and closed_ends, step)
+        cutoff = columns.get("cutoff", np.full(len(end[0]), np.inf))
         if step is None:
-            times = restore_ties([*origin, *end], apart=[origin, end, (origin[0], end[1])])
-            origin, end = (times[0], times[1]), (times[2], times[3])
+            times = restore_ties([*origin, *end, cutoff], [origin, end, (origin[0], end[1])])
+            origin, end, cutoff = (times[0], times[1]), (times[2], times[3]), times[4]
+        else:  # an end is on the lattice, so it comes by the last point up to the cutoff
+            cutoff = np.floor(cutoff / step + _ROUNDING) * step
+        check_cutoffs(*end, cutoff, shown)
+        end = end[0], np.minimum(end[1], cutoff)
         refuse_rows(
             end[1] <= origin[0] + 1.5 * (step or 0),
             "has an end no later than its origin can be",
@@ -135,15 +144,19 @@ class CensoredOriginData(BaseData):
             "positive. If the two can share a period, give both as windows in continuous time.",
         )
         check_weights(columns["weights"])
-        self._assign((step, 0), read_only([*origin, *end, columns["weights"]]))
+        cutoffs = [cutoff] if np.isfinite(cutoff).any() else []
+        self._assign((step, 0), read_only([*origin, *end, columns["weights"], *cutoffs]))
         if step:
-            points = round((self._origin_bound - self.origin_left).max() / step)
+            # The chance of being seen is a sum over all origins up to the cutoff.
+            lengths = np.r_[self._origin_bound - self.origin_left, cutoff[cutoff < np.inf]]
+            points = round(lengths.max() / step)
             vars(self)["_span"] = 1 << points.bit_length()
 
     @property
     def origin(self) -> SurvivalData:
         """The windows of the origins, as ordinary data. No origin comes after its end."""
-        windows = SurvivalData(self.origin_left, self._latest, weights=self.weights)
+        cutoff = self._on_lattice(self.cutoff - (self.lattice or 0.0))[0]
+        windows = SurvivalData(self.origin_left, self._latest, weights=self.weights, cutoff=cutoff)
         return windows._indexed(self._index)
 
     @property
@@ -153,14 +166,15 @@ class CensoredOriginData(BaseData):
         These are the durations' own intervals only where origins are exact.
         """
         left, right = self.end_left - self._latest, self.end_right - self._earliest
-        ends = self._on_lattice(np.maximum(left, 0), right)
-        return SurvivalData(*ends, weights=self.weights)._indexed(self._index)
+        *ends, cutoff = self._on_lattice(np.maximum(left, 0), right, self.cutoff - self._earliest)
+        return SurvivalData(*ends, weights=self.weights, cutoff=cutoff)._indexed(self._index)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the five columns."""
+        """Return the five columns, and `cutoff` if the data have one."""
         import pandas as pd
 
-        return pd.DataFrame({name: np.array(getattr(self, name)) for name in _COLUMNS})
+        names = [*_COLUMNS, "cutoff"]
+        return pd.DataFrame(dict(zip(names, map(np.array, self.tree_flatten()[0]), strict=False)))
 
     @property
     def _earliest(self) -> Any:
@@ -179,10 +193,6 @@ class CensoredOriginData(BaseData):
         certain = self._numpy.maximum(self.end_left, self.origin_left)
         return self._numpy.where(self._latest < np.inf, self._latest, certain)
 
-    @property
-    def _numpy(self) -> Any:
-        return np if isinstance(self.weights, np.ndarray) else jax.numpy
-
     def _on_lattice(self, *times: Any) -> tuple[Any, ...]:
         """Sums and differences of times, freed of their rounding errors on a lattice."""
         step = self.lattice
@@ -195,16 +205,20 @@ class CensoredOriginData(BaseData):
         origins, ends = (weights[np.isfinite(t)].sum() for t in (self._latest, self.end_right))
         scale = f"a lattice of step {self.lattice:g}" if self.lattice else "continuous time"
         seen = f"{origins:,.0f} origins and {ends:,.0f} ends seen"
+        if self._cutoff is not None:
+            seen += f"; {weights[np.isfinite(self._cutoff)].sum():,.0f} with a cutoff"
         return f"CensoredOriginData({size}: {seen}; {scale})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, self.tree_flatten()[::-1]
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[float | None, int]]:
-        return tuple(getattr(self, name) for name in _COLUMNS), (self.lattice, self._span)
+        names = _COLUMNS if self._cutoff is None else (*_COLUMNS, "_cutoff")
+        return tuple(getattr(self, name) for name in names), (self.lattice, self._span)
 
     def _assign(self, scale: tuple[float | None, int], leaves: Iterable[Any]) -> None:
-        vars(self).update(zip(_COLUMNS, leaves, strict=True), lattice=scale[0], _span=scale[1])
+        vars(self).update(_cutoff=None, lattice=scale[0], _span=scale[1])
+        vars(self).update(zip((*_COLUMNS, "_cutoff"), leaves, strict=False))
 
     def _key(self) -> tuple[Hashable, ...]:
         return (self.lattice, *map(leaf_key, self.tree_flatten()[0]))

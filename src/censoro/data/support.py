@@ -51,6 +51,7 @@ def _has_interval(data: SurvivalData) -> np.ndarray:
 
 EXACT, RIGHT, LEFT, INTERVAL = "exact", "right-censored", "left-censored", "interval-censored"
 LATE, STAGGERED, AT_ZERO = "late entry", "staggered entry", "event at time 0"
+CUTOFF, CAUSES, SPELLS = "cutoff", "competing causes", "several spells"
 ORIGIN = "censored origin"  # every row of CensoredOriginData, so it is told by the type
 
 KINDS = {
@@ -72,6 +73,25 @@ KINDS = {
         "has its event at time 0",
         remedy="Give such an event a positive time, such as half the unit in which times were "
         "recorded.",
+    ),
+    CUTOFF: Kind(
+        lambda d, _: (d.weights > 0) & np.isfinite(d.cutoff),
+        f"has a {CUTOFF}",
+        ("cutoff",),
+        "Use cs.fit, cs.regress, cs.npmle or cs.mle, which allow for right truncation.",
+    ),
+    CAUSES: Kind(
+        lambda d, _: (d.weights > 0) & (d._cause >= 0),
+        "has a cause",
+        ("cause",),
+        "Pass data.for_cause(label) for the hazard of one cause, or data.for_cause(None) for the "
+        "time to any event.",
+    ),
+    SPELLS: Kind(
+        lambda d, _: d.weights > d._counts,
+        "has a later spell of the same subject",
+        ("subject",),
+        "Give each subject one row, or use cs.cox or cs.regress.",
     ),
 }
 
@@ -96,20 +116,22 @@ _RIGHT_CENSORED_LINEAR = Supported(
     _USE_AFT | _for_intervals("Use method='buckley-james' or 'semiparametric-mle'."),
 )
 
+_ANY_ROW = _LEFT_TRUNCATED | {CUTOFF, CAUSES, SPELLS}
+
 SUPPORT = {
-    "fit": Supported(_LEFT_TRUNCATED | {ORIGIN}),
-    "fit_batch": Supported(_LEFT_TRUNCATED | {ORIGIN}),
-    "exact_posterior": Supported(_LEFT_TRUNCATED, {ORIGIN: _IN_A_MODEL}),
+    "fit": Supported(_ANY_ROW | {ORIGIN}),
+    "fit_batch": Supported(_ANY_ROW | {ORIGIN}),
+    "exact_posterior": Supported(_LEFT_TRUNCATED, {ORIGIN: _IN_A_MODEL, SPELLS: "Use cs.fit."}),
     "exact_posterior with a mixture prior": Supported(
         _RIGHT_CENSORING | _ANY_ENTRY,
         _for_intervals("Give the prior's parameters as numbers, or use cs.fit."),
         blames_model=True,
     ),
-    "regress": Supported(_LEFT_TRUNCATED, {ORIGIN: _IN_A_MODEL}),
-    "sample_curve": Supported(_LEFT_TRUNCATED, {ORIGIN: _IN_A_MODEL}),
-    "observe": Supported(_LEFT_TRUNCATED | {ORIGIN}),
-    "observe under Predictive": Supported(_LEFT_TRUNCATED | {AT_ZERO, ORIGIN}),
-    "log_likelihood": Supported(_LEFT_TRUNCATED | {ORIGIN}),
+    "regress": Supported(_ANY_ROW, {ORIGIN: _IN_A_MODEL}),
+    "sample_curve": Supported(_ANY_ROW, {ORIGIN: _IN_A_MODEL}),
+    "observe": Supported(_ANY_ROW | {ORIGIN}),
+    "observe under Predictive": Supported(_ANY_ROW | {AT_ZERO, ORIGIN}),
+    "log_likelihood": Supported(_ANY_ROW | {ORIGIN}),
     "kaplan_meier": Supported(_RIGHT_CENSORING | _ANY_ENTRY | {AT_ZERO}),
     "nelson_aalen": Supported(_RIGHT_CENSORING | _ANY_ENTRY | {AT_ZERO}),
     "npmle": Supported(_LEFT_TRUNCATED | {ORIGIN}),
@@ -121,12 +143,12 @@ SUPPORT = {
         ),
     ),
     "mle": Supported(_LEFT_TRUNCATED),
-    "cox": Supported(_LEFT_TRUNCATED | {AT_ZERO}),
+    "cox": Supported(_LEFT_TRUNCATED | {AT_ZERO, SPELLS}),
     "cox by partial likelihood": Supported(
-        _RIGHT_CENSORING | _ANY_ENTRY | {AT_ZERO},
+        _RIGHT_CENSORING | _ANY_ENTRY | {AT_ZERO, SPELLS},
         _for_intervals("For the full likelihood, leave out method and ties."),
     ),
-    "cox by full likelihood": Supported(_LEFT_TRUNCATED),
+    "cox by full likelihood": Supported(_LEFT_TRUNCATED | {SPELLS}),
     "linear_model with method='buckley-james'": Supported(_ANY_CENSORING, _USE_AFT),
     "linear_model with method='semiparametric-mle'": Supported(_ANY_CENSORING, _USE_AFT),
     "linear_model with method='miller'": _RIGHT_CENSORED_LINEAR,
@@ -191,10 +213,14 @@ def check_support(
             f"Every row has a {ORIGIN}, as the data are CensoredOriginData. {estimator} does not "
             f"take such rows. {remedy}"
         )
+    labels = getattr(data, "_labels", None)
     data = jax.tree.map(lambda leaf: np.ravel(leaf) if is_concrete(leaf) else leaf, data)
+    vars(data)["_labels"] = labels
     for name, kind in KINDS.items():
+        if name in support.takes:
+            continue
         shown = {column: getattr(data, column, None) for column in kind.columns}
-        if name in support.takes or not all(map(is_concrete, shown.values())):
+        if not all(map(is_concrete, [data.weights, *shown.values()])):
             continue
         remedy = support.remedies.get(name, kind.remedy)
         if name == AT_ZERO and intervals and LEFT in support.takes:

@@ -12,9 +12,13 @@ import numpy as np
 from censoro import plots
 from censoro.arguments import checked_times
 from censoro.data import codings
-from censoro.data.base import BaseData, leaf_key, read_only
-from censoro.data.checks import Ends, check_closed, check_rows
+from censoro.data.base import BaseData, is_concrete, leaf_key, read_only
+from censoro.data.checks import Ends, check_closed, check_cutoffs, check_rows
 from censoro.data.columns import Columns, read_columns
+from censoro.data.indexes import shared_index
+from censoro.data.labels import UNKNOWN, label_array, position_of_cause, read_causes
+from censoro.data.messages import refuse_rows
+from censoro.data.spells import check_spells, in_order, read_subjects
 from censoro.data.ties import as_recorded, restore_ties
 
 if TYPE_CHECKING:
@@ -23,6 +27,8 @@ if TYPE_CHECKING:
 
 _COLUMNS = ("left", "right", "entry", "weights")
 _LEAVES = (*_COLUMNS, "_start", "_width", "_followed", "_exact")
+# Leaves that are None unless given, so that compiled code knows that it has no use for them.
+_OPTIONAL = ("_cutoff", "_cause", "_subject")
 
 
 @jax.tree_util.register_pytree_node_class
@@ -33,7 +39,7 @@ class SurvivalData(BaseData):
     Columns may be lists, NumPy or JAX arrays, or pandas, Polars or Arrow columns. The result is
     immutable, compares by value, and is a JAX pytree, so it passes through `jit` and `vmap`.
     `data[mask]` gives some of the rows. The `from_...` constructors read other codings, and take
-    `entry` and `weights` as this one does.
+    `entry`, `weights`, `cutoff`, `cause` and `subject` as this one does.
 
     Args:
         left: Shape (rows,). 0, -inf or missing makes the row left-censored.
@@ -45,11 +51,19 @@ class SurvivalData(BaseData):
         closed: "right" for (left, right], or "both" for [left, right]. They differ only where
             the distribution has an atom at `left`. For whole periods, where period k stands
             for (k - 1, k], subtract 1 from `left` instead.
+        cutoff: Shape (rows,), or one number. The row is seen only because T <= cutoff (right
+            truncation), and inf means no truncation. An interval that reaches beyond its cutoff
+            is stored as ending there.
+        cause: Shape (rows,). The label of each event's cause, where causes compete. It is missing
+            on a right-censored row, and on an event whose cause is unknown.
+        subject: Shape (rows,). Rows with one label are spells of one subject, who counts once.
+            Each enters no earlier than the one before it stops, and only the last has an event.
 
     Attributes:
         left, right, entry, weights: Read-only float64 arrays of shape (rows,), in the order
             given, with 0 and inf for open ends. Times that are equal but for rounding, such as
             0.1 + 0.2 and 0.3, are all set to the least of them.
+        causes: The labels of the causes, sorted or in a categorical's order; empty without any.
 
     Raises:
         DataError: If any row is not a possible observation. No row is ever dropped.
@@ -69,6 +83,7 @@ class SurvivalData(BaseData):
     entry: np.ndarray
     weights: np.ndarray
     closed: str
+    causes: tuple[Hashable, ...]
 
     # A row that is not exact says: at risk for `_followed` after entry, then the event in
     # (_start, _start + _width]. The differences are taken in float64, so that a narrow or late
@@ -77,7 +92,11 @@ class SurvivalData(BaseData):
     _width: np.ndarray
     _followed: np.ndarray
     _exact: np.ndarray
-    _TIMES = ("left", "right", "entry", "_start")
+    _cause: Any  # each row's position among the `causes`, or `UNKNOWN`
+    _subject: Any  # each row's position among the `_labels`
+    _TIMES = ("left", "right", "entry", "_start", "_cutoff", "_cause")
+    # The subjects' labels. Like `_index` they are not in the pytree, and are not compared.
+    _labels = None
     # Kinds of row that traced data are known to lack. Like `_index`, it is no part of the value.
     _absent = frozenset[str]()
 
@@ -89,25 +108,49 @@ class SurvivalData(BaseData):
         entry: Any = None,
         weights: Any = None,
         closed: Literal["right", "both"] = "right",
+        cutoff: Any = None,
+        cause: Any = None,
+        subject: Any = None,
     ) -> None:
         check_closed(closed)
-        columns, index = read_columns({"left": left, "right": right}, {}, entry, weights)
-        self._assign(closed, _checked_leaves(codings.interval_ends(columns), columns, closed))
-        self._indexed(index)
+        columns, index = read_columns({"left": left, "right": right}, {}, entry, weights, cutoff)
+        built = self._from_ends(
+            codings.interval_ends(columns), columns, index, cause, subject, closed
+        )
+        vars(self).update(vars(built))
 
     @classmethod
-    def from_events(cls, time: Any, event: Any, *, entry: Any = None, weights: Any = None) -> Self:
+    def from_events(
+        cls,
+        time: Any,
+        event: Any,
+        *,
+        entry: Any = None,
+        weights: Any = None,
+        cutoff: Any = None,
+        cause: Any = None,
+        subject: Any = None,
+    ) -> Self:
         """Right-censored data: `event` is 1 or True at an event, 0 or False at a censoring."""
-        columns, index = read_columns({"time": time}, {"event": event}, entry, weights)
-        return cls._from_ends(codings.event_ends(columns), columns, index)
+        columns, index = read_columns({"time": time}, {"event": event}, entry, weights, cutoff)
+        return cls._from_ends(codings.event_ends(columns), columns, index, cause, subject)
 
     @classmethod
     def from_current_status(
-        cls, time: Any, occurred: Any, *, entry: Any = None, weights: Any = None
+        cls,
+        time: Any,
+        occurred: Any,
+        *,
+        entry: Any = None,
+        weights: Any = None,
+        cutoff: Any = None,
+        cause: Any = None,
+        subject: Any = None,
     ) -> Self:
         """One inspection per row: `occurred` says whether the event had happened by `time`."""
-        columns, index = read_columns({"time": time}, {"occurred": occurred}, entry, weights)
-        return cls._from_ends(codings.current_status_ends(columns), columns, index)
+        codes = {"occurred": occurred}
+        columns, index = read_columns({"time": time}, codes, entry, weights, cutoff)
+        return cls._from_ends(codings.current_status_ends(columns), columns, index, cause, subject)
 
     @classmethod
     def from_doubly_censored(
@@ -118,11 +161,14 @@ class SurvivalData(BaseData):
         right_censored: Any,
         entry: Any = None,
         weights: Any = None,
+        cutoff: Any = None,
+        cause: Any = None,
+        subject: Any = None,
     ) -> Self:
         """T <= time where `left_censored`, T > time where `right_censored`, else T = time."""
         sides = {"left_censored": left_censored, "right_censored": right_censored}
-        columns, index = read_columns({"time": time}, sides, entry, weights)
-        return cls._from_ends(codings.doubly_censored_ends(columns), columns, index)
+        columns, index = read_columns({"time": time}, sides, entry, weights, cutoff)
+        return cls._from_ends(codings.doubly_censored_ends(columns), columns, index, cause, subject)
 
     @classmethod
     def from_status(
@@ -134,6 +180,9 @@ class SurvivalData(BaseData):
         coding: Literal["survival", "brms", "surpyval"],
         entry: Any = None,
         weights: Any = None,
+        cutoff: Any = None,
+        cause: Any = None,
+        subject: Any = None,
     ) -> Self:
         """Times with the status codes of another package, which `coding` must name.
 
@@ -147,15 +196,53 @@ class SurvivalData(BaseData):
         "survival" is R's `Surv(type="interval")`. Only interval rows use `time2`.
         """
         times = {"time": time} if time2 is None else {"time": time, "time2": time2}
-        columns, index = read_columns(times, {"status": status}, entry, weights)
-        return cls._from_ends(codings.status_ends(columns, coding), columns, index)
+        columns, index = read_columns(times, {"status": status}, entry, weights, cutoff)
+        return cls._from_ends(codings.status_ends(columns, coding), columns, index, cause, subject)
+
+    @property
+    def cause(self) -> np.ndarray | None:
+        """Each row's cause, with None if it is unknown or censored; None if there are no causes."""
+        return None if self._cause is None else label_array(self.causes)[np.asarray(self._cause)]
+
+    @property
+    def subject(self) -> np.ndarray | None:
+        """Each row's subject, or None if none were given. After JAX the labels are numbers."""
+        if self._subject is None or self._labels is None:
+            return self._subject
+        return self._labels[self._subject]
+
+    def for_cause(self, cause: Hashable | None) -> Self:
+        """The data without their causes: of one cause's hazard, or for None of any event.
+
+        For one cause, events of the others are right-censored. That gives the likelihood of the
+        cause-specific hazard, whose curve exp(-H) is not 1 minus the cause's incidence.
+
+        Raises:
+            DataError: If the likelihood does not split by cause: if an event is not exact, is of an
+                unknown cause, or has a cutoff.
+        """
+        if cause is None:
+            return self._replaced(_cause=None)._indexed(self._index)
+        position = position_of_cause(self.causes, cause)
+        refuse_rows(
+            self._couples_causes,
+            "has an event that is censored, of an unknown cause, or truncated",
+            {name: getattr(self, name) for name in ("left", "right", "cutoff", "cause")},
+            "Such a row depends on the hazards of all causes, so they must be fitted together. "
+            "Give the data with their causes to cs.fit, cs.regress or cs.npmle.",
+        )
+        return self._for_cause(position)._indexed(self._index)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the four columns and each row's `kind`: exact, left, right or interval."""
+        """Return the columns and each row's `kind`: exact, left, right or interval.
+
+        `cutoff`, `cause` and `subject` are there only if the data have them.
+        """
         import pandas as pd
 
         columns = {name: np.array(getattr(self, name)) for name in _COLUMNS}
-        return pd.DataFrame(columns | {"kind": self._kinds()})
+        more = {name[1:]: np.array(getattr(self, name[1:])) for name in self._optional}
+        return pd.DataFrame(columns | {"kind": self._kinds()} | more)
 
     def at_risk(self, times: Any) -> pd.Series:
         """The subjects who have entered, and are known to be event-free just before each time.
@@ -165,9 +252,9 @@ class SurvivalData(BaseData):
         """
         import pandas as pd
 
-        times = checked_times(times)
+        times, rows = checked_times(times), self._with_spells_joined()
         counts = [
-            self.weights[((self.entry < t) | (self.entry == 0)) & (t <= self.left)].sum()
+            rows.weights[((rows.entry < t) | (rows.entry == 0)) & (t <= rows.left)].sum()
             for t in self._as_recorded(times)
         ]
         return pd.Series(counts, pd.Index(times, name="time"), np.int64, "at_risk")
@@ -177,43 +264,195 @@ class SurvivalData(BaseData):
 
         `ax` is the matplotlib axes to draw on, by default new ones, and `color` the lines' colour.
         """
-        return plots.draw_rows(self.to_frame(), ax, color)
+        return plots.draw_rows(self._with_spells_joined().to_frame(), ax, color)
 
     def __repr__(self) -> str:
         if (size := self._size_in_words()) is None:
             shape = getattr(self.left, "shape", None)
             return f"SurvivalData(<traced or mapped{'' if shape is None else f', shape {shape}'}>)"
 
-        weights, kinds = np.asarray(self.weights, np.float64), self._kinds()
+        weights, kinds = np.asarray(self._counts, np.float64), self._kinds()
         groups = {"exact": kinds == "exact"}
         groups |= {f"{kind}-censored": kinds == kind for kind in ("left", "right", "interval")}
-        groups["entering late"] = np.asarray(self.entry) > 0
+        groups["entering late"] = np.asarray(self._first_entries) > 0
         *counts, late = (f"{weights[rows].sum():,.0f} {name}" for name, rows in groups.items())
-        closed = "; closed='both'" if self.closed == "both" else ""
-        return f"SurvivalData({size}: {', '.join(counts)}; {late}{closed})"
+        parts = [", ".join(counts), late]
+        if self._cutoff is not None:
+            parts.append(f"{weights[np.isfinite(self._cutoff)].sum():,.0f} with a cutoff")
+        if self.causes:
+            event = kinds != "right"
+            unknown, *known = np.bincount(self._cause + 1, weights * event, len(self.causes) + 1)
+            causes = [f"{n:,.0f} {cause!r}" for cause, n in zip(self.causes, known, strict=True)]
+            parts.append(
+                "causes " + ", ".join(causes + [f"{unknown:,.0f} unknown"] * bool(unknown))
+            )
+        parts += ["closed='both'"] * (self.closed == "both")
+        return f"SurvivalData({size}: {'; '.join(parts)})"
+
+    def __getitem__(self, rows: Any) -> Self:
+        chosen = super().__getitem__(rows)
+        if chosen._subject is not None and is_concrete(chosen._subject):
+            check_spells(chosen._on_host())  # positions may repeat
+        return chosen
 
     def __reduce__(self) -> tuple[Any, ...]:
-        leaves, closed = self.tree_flatten()
-        return _restore, (type(self), closed, leaves)
+        leaves, settings = self.tree_flatten()
+        return _restore, (type(self), settings, leaves, self._labels)
 
-    def tree_flatten(self) -> tuple[tuple[Any, ...], str]:
-        return tuple(getattr(self, name) for name in _LEAVES), self.closed
+    def tree_flatten(self) -> tuple[tuple[Any, ...], Any]:
+        optional = self._optional
+        settings = (self.closed, optional, self.causes) if optional else self.closed
+        return tuple(getattr(self, name) for name in _LEAVES + optional), settings
+
+    @property
+    def _optional(self) -> tuple[str, ...]:
+        """The names of those optional leaves that the data have."""
+        return tuple(name for name in _OPTIONAL if getattr(self, name) is not None)
+
+    def _assign(self, settings: Any, leaves: Iterable[Any]) -> None:
+        closed, optional, causes = (settings, (), ()) if isinstance(settings, str) else settings
+        vars(self).update(dict.fromkeys(_OPTIONAL), closed=closed, causes=causes)
+        vars(self).update(zip(_LEAVES + optional, leaves, strict=True))
 
     @classmethod
-    def _from_ends(cls, ends: Ends, columns: Columns, index: pd.Index | None) -> Self:
-        return cls.tree_unflatten("right", _checked_leaves(ends, columns, "right"))._indexed(index)
+    def _from_ends(
+        cls,
+        ends: Ends,
+        columns: Columns,
+        index: pd.Index | None,
+        cause: Any,
+        subject: Any,
+        closed: str = "right",
+    ) -> Self:
+        left, right, entry, weights = ends.left, ends.right, columns["entry"], columns["weights"]
+        cutoff = columns.get("cutoff", np.broadcast_to(np.inf, len(left)))
+        left, right, entry, cutoff = restore_ties(
+            [left, right, entry, cutoff], apart=[(left, right), (entry, right)]
+        )
+        check_rows(ends._replace(left=left, right=right), entry, weights)
+        shown = ends.left_source | ends.right_source | ({"entry": entry} if entry.any() else {})
+        check_cutoffs(np.maximum(left, entry), right, cutoff, shown)
+        data = cls.tree_unflatten(closed, _leaves(left, right, entry, weights, closed))
 
-    def _assign(self, closed: str, leaves: Iterable[Any]) -> None:
-        vars(self).update(zip(_LEAVES, leaves, strict=True), closed=closed)
+        more: dict[str, Any] = {"_cutoff": cutoff if np.isfinite(cutoff).any() else None}
+        if cause is not None:
+            more["causes"], more["_cause"] = read_causes(cause, right)
+        if subject is not None:
+            more["_labels"], more["_subject"] = read_subjects(subject, len(left))
+        data = data._replaced(**more)
+        if subject is not None:
+            check_spells(data)
+        if data._cutoff is not None:
+            data = data._with_times(left, np.minimum(right, cutoff), entry)
+        labelled = {"the times": None if index is None else index.to_series()}
+        return data._indexed(shared_index(labelled | {"cause": cause, "subject": subject}))
+
+    def _replaced(self, **fields: Any) -> Self:
+        """A copy with other leaves or settings, unchecked and without a pandas index."""
+        leaves, settings = self.tree_flatten()
+        data = self.tree_unflatten(settings, leaves)
+        vars(data).update(_labels=self._labels, _absent=self._absent)
+        vars(data).update(zip(fields, read_only(fields.values()), strict=True))
+        vars(data)["causes"] = () if data._cause is None else data.causes
+        return data
+
+    def _with_times(self, left: np.ndarray, right: np.ndarray, entry: np.ndarray) -> Self:
+        """The rows with other ends and entries, unchecked. A censored row loses its cause."""
+        leaves = _leaves(left, right, entry, self.weights, self.closed)
+        cause = None if self._cause is None else np.where(right < np.inf, self._cause, UNKNOWN)
+        return self._replaced(**dict(zip(_LEAVES, leaves, strict=True)), _cause=cause)
+
+    def _rows(self, chosen: np.ndarray) -> Self:
+        rows = super()._rows(chosen)
+        vars(rows)["_labels"] = self._labels
+        return rows
+
+    def _on_host(self) -> Self:
+        data = super()._on_host()
+        vars(data)["_labels"] = self._labels
+        return data
 
     @classmethod
     def _joined(cls, parts: list[Self]) -> Self:
-        """The rows of all the parts; or, if they hold no subject, a row that says nothing."""
+        """The rows of all the parts, without causes; or, if they hold no subject, a blank row."""
         if not any(part.weights.any() for part in parts):
             return cls([0.0], [np.inf])
+        if len(parts) == 1:
+            return parts[0]._on_host()._replaced(_cause=None)
         closed = "both" if any(part.closed == "both" for part in parts) else "right"
-        columns = zip(*(part.tree_flatten()[0] for part in parts), strict=True)
-        return _restore(cls, closed, map(np.concatenate, columns))
+        leaves = [np.concatenate([getattr(part, name) for part in parts]) for name in _LEAVES]
+        cutoff = np.concatenate([part.cutoff for part in parts])
+        data = _restore(cls, closed, leaves)
+        return data._replaced(_cutoff=cutoff) if np.isfinite(cutoff).any() else data
+
+    @property
+    def _couples_causes(self) -> np.ndarray:
+        """Which rows have a likelihood that is no product of one factor for each cause."""
+        event = (self.weights > 0) & np.isfinite(self.right)
+        return event & (~self._exact | (self._cause == UNKNOWN) | np.isfinite(self.cutoff))
+
+    def _for_cause(self, position: int) -> Self:
+        """The rows with no cutoff, and each event that is not known to be of one cause censored.
+
+        The censoring is at the start of the event's interval. The data may be traced.
+        """
+        xp, own = self._numpy, self._cause == position
+        return self._replaced(
+            left=xp.where(own, self.left, xp.maximum(self.left, self.entry)),
+            right=xp.where(own, self.right, np.inf),
+            _width=xp.where(own, self._width, np.inf),
+            _exact=own & self._exact,
+            _cause=None,
+            _cutoff=None,
+        )
+
+    def _without_subjects(self) -> Self:
+        return self._replaced(_subject=None, _labels=None)
+
+    @property
+    def _counts(self) -> Any:
+        """The weights, but 0 on each spell that is not its subject's last. They may be traced."""
+        if self._subject is None:
+            return self.weights
+        order, continued = in_order(self)
+        return self._numpy.where(continued[order.argsort()], 0.0, self.weights)
+
+    @property
+    def _subject_numbers(self) -> np.ndarray:
+        """Each row's subject, counted from 0 in order of first appearance."""
+        if self._subject is None:
+            return np.arange(len(self))
+        _, first, index = np.unique(self._subject, return_index=True, return_inverse=True)
+        return first.argsort().argsort()[index]
+
+    @property
+    def _first_entries(self) -> np.ndarray:
+        """For each row, when its subject first enters."""
+        subject, first = self._subject_numbers, np.full(len(self), np.inf)
+        np.minimum.at(first, subject, self.entry)
+        return first[subject]
+
+    @property
+    def _shares(self) -> np.ndarray:
+        """Each subject's weight, shared among its spells in proportion to their lengths."""
+        if self._subject is None:
+            return self.weights
+        subject = self._subject_numbers
+        length = np.where(np.isinf(self.right), self.left, self.right) - self.entry
+        total = np.bincount(subject, length)[subject]
+        return np.divide(self.weights * length, total, out=self._counts.copy(), where=total > 0)
+
+    def _with_spells_joined(self) -> Self:
+        """The same likelihood for one curve, with a row for each run of spells that has no gap."""
+        if self._subject is None:
+            return self
+        order, continued = in_order(self)
+        rows = self._rows(order)
+        last = ~continued | (rows.left < np.roll(rows.entry, -1))
+        joined = rows._rows(last)
+        # An interval that starts before its own spell does still starts with that spell.
+        left = np.where(np.roll(last, 1), rows.left, np.maximum(rows.left, rows.entry))[last]
+        return joined._with_times(left, joined.right, rows.entry[np.roll(last, 1)])
 
     def _absent_kinds(self) -> frozenset[str]:
         """Which of "exact", "interval" (or left-censored) and "late" no row is."""
@@ -223,31 +462,35 @@ class SurvivalData(BaseData):
 
     def _lacking(self, absent: frozenset[str]) -> Self:
         """A copy of traced data that knows their `_absent_kinds`."""
-        data = self.tree_unflatten(self.closed, self.tree_flatten()[0])
-        vars(data)["_absent"] = absent
-        return data
+        return self._replaced(_absent=absent)
 
     def _distinct_ends(self) -> np.ndarray:
-        """The positive, finite ends of the rows that count, sorted and without repeats."""
-        ends = np.unique(np.stack([self.left, self.right])[:, self.weights > 0])
+        """The positive, finite ends of the subjects' last spells, sorted and without repeats."""
+        ends = np.unique(np.stack([self.left, self.right])[:, self._counts > 0])
         return ends[(ends > 0) & (ends < np.inf)]
 
     def _as_recorded(self, times: np.ndarray) -> np.ndarray:
         """The times asked about; where one is a time of the data but for rounding, that time."""
-        return as_recorded(times, [np.asarray(t) for t in (self.left, self.right, self.entry)])
+        columns = self.left, self.right, self.entry, self.cutoff
+        return as_recorded(times, [np.asarray(t) for t in columns])
 
     def _kinds(self) -> np.ndarray:
         tests = [np.asarray(self._exact), np.isinf(self.right), np.asarray(self.left) == 0]
         return np.select(tests, ["exact", "right", "left"], "interval")
 
     def _key(self) -> tuple[Hashable, ...]:
-        return (self.closed, *(leaf_key(getattr(self, name)) for name in _COLUMNS))
+        columns = [getattr(self, name) for name in _COLUMNS]
+        cutoff, subject = self._cutoff, self._subject
+        if is_concrete(cutoff) and np.isinf(cutoff).all():
+            cutoff = None
+        if is_concrete(subject):  # only which rows belong together is part of the value
+            subject = self._subject_numbers
+        return (self.closed, self.causes, *map(leaf_key, [*columns, cutoff, self._cause, subject]))
 
 
-def _checked_leaves(ends: Ends, columns: Columns, closed: str) -> list[np.ndarray]:
-    left, right, entry, weights = ends.left, ends.right, columns["entry"], columns["weights"]
-    left, right, entry = restore_ties([left, right, entry], apart=[(left, right), (entry, right)])
-    check_rows(ends._replace(left=left, right=right), entry, weights)
+def _leaves(
+    left: np.ndarray, right: np.ndarray, entry: np.ndarray, weights: np.ndarray, closed: str
+) -> list[np.ndarray]:
     exact = left == right
     start = np.maximum(left, entry)
     if closed == "both":
@@ -256,6 +499,8 @@ def _checked_leaves(ends: Ends, columns: Columns, closed: str) -> list[np.ndarra
     return read_only([left, right, entry, weights, start, right - start, start - entry, exact])
 
 
-def _restore(cls: Any, closed: str, leaves: Iterable[Any]) -> Any:
+def _restore(cls: Any, settings: Any, leaves: Iterable[Any], labels: Any = None) -> Any:
     """Rebuild from arrays that nothing else owns. Pickling alone would leave them writable."""
-    return cls.tree_unflatten(closed, read_only(leaves))
+    data = cls.tree_unflatten(settings, read_only(leaves))
+    vars(data)["_labels"] = labels
+    return data

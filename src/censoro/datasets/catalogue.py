@@ -73,6 +73,26 @@ CATALOGUE = {
             "reprint of their table (licence not established)."
         ),
     ),
+    "heart": Dataset(
+        title="The Stanford heart transplant programme (172 spells of 103 subjects)",
+        columns={
+            "subject": "the patient's number",
+            "entry": "days from acceptance to the start of the spell",
+            "time": "days from acceptance to its end",
+            "event": "1 death, 0 alive at the end of the spell",
+            "age": "age in years at acceptance, less 48",
+            "transplant": "1 if the patient has had a transplant, 0 while waiting",
+        },
+        conventions="A patient who had a transplant has two spells (entry, time], which meet then.",
+        usage=(
+            'SurvivalData.from_events(table["time"], table["event"], entry=table["entry"], '
+            'subject=table["subject"])'
+        ),
+        credit=(
+            "Crowley & Hu (1977), JASA 72, 27-36. "
+            "Copied from survival::heart in R (licence LGPL >= 2)."
+        ),
+    ),
     "leukaemia": Dataset(
         title="Remission in acute leukaemia (42 rows; right-censored)",
         columns={
@@ -118,6 +138,38 @@ CATALOGUE = {
         credit=(
             "Escobar & Meeker (1992), Biometrics 48, 507-528. "
             "Copied from survival::stanford2 in R (licence LGPL >= 2)."
+        ),
+    ),
+    "transfusion": Dataset(
+        title="Incubation of AIDS after a blood transfusion (258 adults; right-truncated)",
+        columns={
+            "time": "years from the infection to AIDS",
+            "cutoff": "years from the infection to the end of the study",
+        },
+        conventions=(
+            "A case is in the data only because time <= cutoff. Times are in whole quarters of a "
+            "year."
+        ),
+        usage='SurvivalData(table["time"], table["time"], cutoff=table["cutoff"])',
+        credit=(
+            "Lagakos, Barraj & De Gruttola (1988), Biometrika 75, 515-523. "
+            "Taken from KMsurv::aids in R (licence GPL >= 3)."
+        ),
+    ),
+    "transplant": Dataset(
+        title="Relapse or death after a bone marrow transplant (137 rows; competing risks)",
+        columns={
+            "time": "days from the transplant",
+            "cause": "relapse, or death in remission; missing if right-censored",
+            "group": "ALL, AML low or AML high: the leukaemia and its risk",
+        },
+        conventions="Every event has a known cause.",
+        usage=(
+            'SurvivalData.from_events(table["time"], table["cause"].notna(), cause=table["cause"])'
+        ),
+        credit=(
+            "Copelan et al. (1991), Blood 78, 838-843. "
+            "Taken from KMsurv::bmt in R (licence GPL >= 3)."
         ),
     ),
 }

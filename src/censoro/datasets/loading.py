@@ -21,7 +21,8 @@ def names() -> list[str]:
 
     Example:
         >>> cs.datasets.names()
-        ['channing', 'cosmesis', 'haemophilia', 'leukaemia', 'marijuana', 'stanford']
+        ['channing', 'cosmesis', 'haemophilia', 'heart', 'leukaemia', 'marijuana', 'stanford',
+         'transfusion', 'transplant']
     """
     return sorted(CATALOGUE)
 

@@ -2,6 +2,7 @@
 
 # ruff: noqa: F401
 from censoro.lifetimes.base import Lifetime
+from censoro.lifetimes.competing import CompetingRisks
 from censoro.lifetimes.families import (
     Exponential,
     Gamma,
@@ -13,6 +14,7 @@ from censoro.lifetimes.families import (
 )
 from censoro.lifetimes.likelihood import log_likelihood
 from censoro.lifetimes.parametric import Family
+from censoro.lifetimes.time_varying import TimeVaryingHazards
 from censoro.lifetimes.wrappers import (
     AcceleratedFailureTime,
     CureFraction,

@@ -149,6 +149,11 @@ class Lifetime(ABC):
         """Whether S is known to be constant between its `_breaks`."""
         return False
 
+    @property
+    def _takes_differences(self) -> bool:
+        """Whether the likelihood may find hazard increments by subtraction, for speed."""
+        return False
+
     def _breaks(self) -> list[Array]:
         """Arrays (..., time) of times at which S may not be smooth; by default, its fields'."""
         parts = jax.tree.leaves(list(fields_of(self).values()), lambda x: isinstance(x, Lifetime))

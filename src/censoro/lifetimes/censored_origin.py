@@ -21,7 +21,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.nn import logsumexp
 
 from censoro.data import CensoredOriginData, SurvivalData
 from censoro.errors import ModelError
@@ -29,6 +28,7 @@ from censoro.lifetimes.base import Lifetime, as_float
 from censoro.lifetimes.cdf import as_lifetime
 from censoro.lifetimes.curves import log_probability_between as log_between
 from censoro.lifetimes.rows import row_log_likelihood
+from censoro.numerics.logspace import log_sum
 
 # The tanh-sinh rule on (0, 1), which copes with a density that is singular or steep at either end.
 _STEPS = np.arange(-20, 21) / 6
@@ -97,13 +97,7 @@ def censored_origin_log_likelihood(pair: OriginAndDuration, data: CensoredOrigin
     late = censored & (high < data.origin_right)
     certain = log_between(pair.origin, high, xp.where(late, data.origin_right, np.inf))
     logs, used = (_summed if data.lattice else _integrated)(pair, data, high)
-    return _log_sum(jnp.where(jnp.vstack([used, late]), jnp.vstack([logs, certain]), -jnp.inf))
-
-
-def _log_sum(logs: Array) -> Array:
-    """`logsumexp` down the first axis, with a gradient of 0 and not NaN where the sum is 0."""
-    dead = (logs == -jnp.inf).all(0)
-    return jnp.where(dead, -jnp.inf, logsumexp(jnp.where(dead, 0.0, logs), axis=0))
+    return log_sum(jnp.where(jnp.vstack([used, late]), jnp.vstack([logs, certain]), -jnp.inf))
 
 
 def _log_integrand(pair: OriginAndDuration, data: CensoredOriginData, x: Array) -> Array:
@@ -158,7 +152,7 @@ def _integrated(
         nodes, rests, weights = (
             np.asarray(x, low.dtype) for x in (_NODES, _NODES[::-1], _LOG_WEIGHTS)
         )
-        mean = _log_sum(jax.vmap(term)(nodes, rests) + weights[:, None])
+        mean = log_sum(jax.vmap(term)(nodes, rests) + weights[:, None])
         return mean + jnp.log(jnp.where(length > 0, length, 1.0))
 
     def needed(limits: tuple[Array, Array, Array]) -> Array:

@@ -281,3 +281,34 @@ class GridCurve(Curve):
             observed = log_event_probability(after) - exp_or_inf(before) - cell.log_base_chance
             log_share = jnp.minimum(observed, log_share)
         return jnp.where(cell.on_edge(time), jax.nn.softplus(log_share + cell.log_odds), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class QuickGridCurve(GridCurve):
+    """A grid curve whose H(t) comes straight from its definition, in a quarter of the steps.
+
+    With the base's `share` of cell j before t, it is z_0 + ... + z_(j-1) - log(1 - h_j share). That
+    suits a sampler in float64, which has no use for the digits of an increment far too small to
+    hold an event. It is not differentiable in time.
+    """
+
+    @property
+    def _takes_differences(self) -> bool:
+        return True
+
+    def log_survival(self, t: ArrayLike) -> Array:
+        """log P(T > t)."""
+        [t], (stops, increments, cumulative) = self._times(t), self._columns
+        edges = lax.stop_gradient(stops[0, :-1])
+        at_edges = -self._base(np.arange(len(stops))[:, None]).log_survival(jnp.append(0.0, edges))
+        at_edges = jnp.broadcast_to(at_edges, stops.shape)
+        # The open cell has the base's own hazard, and no use for this ratio of chances.
+        ratio = jnp.expm1(-increments[:, :-1]) / jnp.expm1(-jnp.maximum(jnp.diff(at_edges), 1e-100))
+        table = jnp.stack([cumulative[:, :-1], at_edges, jnp.pad(ratio, ((0, 0), (0, 1)))], axis=-1)
+
+        method = "compare_all" if len(edges) <= _FEW_EDGES else "scan"
+        cell = jnp.searchsorted(edges, t, "right", method=method)
+        before, at_edge, ratio = jnp.moveaxis(table[self._members, cell], -1, 0)
+        depth = jnp.maximum(-self._base(self._members).log_survival(t) - at_edge, 0.0)
+        failed = jnp.minimum(-ratio * jnp.expm1(-depth), 1 - 2.0**-53)
+        return self._or_nan(jnp.where(cell < len(edges), jnp.log1p(-failed), -depth) - before)

@@ -69,6 +69,10 @@ class Wrapper(Lifetime):
     def _is_step(self) -> bool:
         return self.baseline._is_step
 
+    @property
+    def _takes_differences(self) -> bool:
+        return self.baseline._takes_differences
+
     def _knots(self) -> ArrayLike:
         return self.baseline._knots()
 

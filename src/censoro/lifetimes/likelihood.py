@@ -13,17 +13,19 @@ from censoro.errors import ModelError
 from censoro.lifetimes.base import Lifetime
 from censoro.lifetimes.cdf import as_lifetime
 from censoro.lifetimes.censored_origin import as_origin_and_duration, censored_origin_log_likelihood
+from censoro.lifetimes.competing import check_causes, competing_log_likelihood
 from censoro.lifetimes.rows import row_log_likelihood
 
 
 def log_likelihood(lifetime: Any, data: SurvivalData | CensoredOriginData) -> Array:
-    """The log likelihood of each row, given that it survived to its entry time.
+    """The log likelihood of each row, given that its event lies in (entry, cutoff].
 
     It works under `jit`, `grad` and `vmap`.
 
     Args:
-        lifetime: A `Lifetime`, or a NumPyro distribution. For `CensoredOriginData` it is the pair
-            (origin, duration), and a parameter is then one number, or one for each row.
+        lifetime: A `Lifetime`, or a NumPyro distribution. For data with causes it is a
+            `CompetingRisks`. For `CensoredOriginData` it is the pair (origin, duration), and a
+            parameter is then one number, or one for each row.
         data: `SurvivalData`; or `CensoredOriginData`, whose origins are integrated out.
 
     Returns:
@@ -48,5 +50,7 @@ def log_likelihood(lifetime: Any, data: SurvivalData | CensoredOriginData) -> Ar
             f"then the data. It was given a {type(lifetime).__name__}."
         )
     check_support(data, "log_likelihood")
-    rows = row_log_likelihood(as_lifetime(lifetime, "The first argument of log_likelihood"), data)
+    lifetime = as_lifetime(lifetime, "The first argument of log_likelihood")
+    check_causes(lifetime, data)
+    rows = (competing_log_likelihood if data.causes else row_log_likelihood)(lifetime, data)
     return rows if is_concrete(data.right) else jnp.where(data.right == 0, jnp.nan, rows)

@@ -108,6 +108,13 @@ def log_event_probability(log_hazard: Array) -> Array:
     return jnp.where(rare, log_hazard - hazard / 2, log1mexp(jnp.where(rare, 1.0, hazard)))
 
 
+def log_sum(logs: Array) -> Array:
+    """`logsumexp` down the first axis, with a gradient of 0 and not NaN where that is infinite."""
+    top = jax.lax.stop_gradient(logs.max(0))
+    infinite = jnp.isinf(top)
+    return jnp.where(infinite, top, jax.nn.logsumexp(jnp.where(infinite, 0.0, logs), axis=0))
+
+
 def log_softplus(x: Array) -> Array:
     """log(log(1 + exp(x))): the log cumulative hazard at log odds x."""
     small = x < _SERIES_BELOW

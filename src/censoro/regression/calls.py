@@ -99,7 +99,7 @@ def regress(
 
     layers, stratum = labelled_rows(data, frame, strata, "strata")
     clusters, cluster = labelled_rows(data, frame, frailty, "frailty")
-    terms, matrix = Terms.learn(data, frame, formula, stratum)
+    terms, matrix = Terms.learn(data._shares, frame, formula, stratum)
     coding = Coding(terms, layers, clusters, frozenset(frame.columns))
     counts = [len(one.values) if one else 0 for one in (layers, clusters)]
     form = Form(model, counts[0], counts[1], data._absent_kinds())

@@ -81,7 +81,7 @@ class DrawSummaries(CurveSummaries):
         draws = self._curves.first_passage_time(query.start, -np.log1p(-probabilities))
         low, high = np.minimum(draws, end), np.where(draws <= end, draws, np.inf)
         latest = np.quantile(pooled(low), (1 + query.level) / 2, axis=0)
-        self._warn_of_extrapolation(latest, query.start)
+        self._warn_of_extrapolation(latest, query)
         return draws, low, high
 
     def _survival_table(self, times: np.ndarray, query: Query) -> pd.DataFrame:
@@ -107,7 +107,7 @@ class DrawSummaries(CurveSummaries):
         return summarise_open(low, low, high, probabilities, "quantile", query.level)
 
     def _mean_table(self, times: np.ndarray, query: Query) -> pd.DataFrame:
-        self._warn_of_extrapolation(times, query.start)
+        self._warn_of_extrapolation(times, query)
         return summarise(self._areas(times, query.start), times, "time", query.level)
 
     def _plot_times(self, times: np.ndarray | None, start: float) -> np.ndarray:
@@ -124,7 +124,7 @@ class DrawSummaries(CurveSummaries):
     ) -> Axes:
         if prior_label := style.pop("prior_label", None):
             style.setdefault("label", self._name)
-        start, level, _ = query
+        start, level = query.start, query.level
         draws = self._survival(times, start)
         table = summarise(draws, times, "time", level)
         limits = self._band(draws, times, level, "rank") if band else None

@@ -63,6 +63,24 @@ class Grouped(Mapping[Hashable, Member]):
         times = self._times(times, given)
         return self._stacked("cumulative_hazard", times, level, given, **options)
 
+    def incidence(
+        self,
+        times: Any = None,
+        cause: Hashable | None = None,
+        level: float = 0.95,
+        given: float | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Each group's `incidence`."""
+        return self._stacked("incidence", self._times(times, given), cause, level, given, **options)
+
+    def plot_incidence(self, *args: Any, ax: Axes | None = None, **options: Any) -> Axes:
+        """Each group's `plot_incidence` on one set of axes, which are returned."""
+        ax = plots.axes(ax)
+        for label, member in self.items():
+            member.plot_incidence(*args, ax=ax, label=str(label), **options)
+        return ax
+
     def quantile(self, *args: Any, **options: Any) -> pd.DataFrame:
         """Each group's `quantile`."""
         return self._stacked("quantile", *args, **options)

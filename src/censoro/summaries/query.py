@@ -9,11 +9,12 @@ from censoro.summaries.tables import critical_value
 
 
 class Query(NamedTuple):
-    """Which limits are wanted, for the curve given T > start."""
+    """Which limits are wanted, for the curve given start < T <= stop."""
 
     start: float
     level: float = 0.95
     method: str = ""  # empty where a result has only one
+    stop: float = np.inf
 
     @property
     def z(self) -> float:

@@ -14,16 +14,20 @@ if TYPE_CHECKING:
 WIDTH = 100
 
 
-def labels(times: np.ndarray, start: float) -> list[str]:
-    """Names for S(times | T > start), with enough digits to tell them apart."""
+def labels(times: np.ndarray, start: float, stop: float = np.inf, name: str = "S") -> list[str]:
+    """Names for S(times | start < T <= stop), with enough digits to tell them apart."""
     digits = next(d for d in range(6, 18) if len({f"{t:.{d}g}" for t in times}) == len(times))
     given = f" | T > {start:.{digits}g}" if start else ""
-    return [f"S({time:.{digits}g}{given})" for time in times]
+    if stop < np.inf:
+        given = f" | {f'{start:.{digits}g} < ' * bool(start)}T <= {stop:.{digits}g}"
+    return [f"{name}({time:.{digits}g}{given})" for time in times]
 
 
-def by_label(times: np.ndarray, start: float, survival: np.ndarray) -> dict[str, np.ndarray]:
-    """Values (..., time) of S(times | T > start), by the name of each."""
-    return dict(zip(labels(times, start), np.moveaxis(survival, -1, 0), strict=True))
+def by_label(
+    times: np.ndarray, start: float, survival: np.ndarray, stop: float = np.inf, name: str = "S"
+) -> dict[str, np.ndarray]:
+    """Values (..., time) of S(times | start < T <= stop), by the name of each."""
+    return dict(zip(labels(times, start, stop, name), np.moveaxis(survival, -1, 0), strict=True))
 
 
 def formatted(table: pd.DataFrame, parameters: Collection[str] = ()) -> str:

@@ -67,12 +67,12 @@ class ParametricSummaries(CurveSummaries):
         wait, loadings = self._curve().quantile(query.start, -np.log1p(-probabilities))
         columns = _positive(wait, loadings, query.z)
         columns[[0, 2, 3]] += query.start
-        self._warn_of_extrapolation(columns[0], query.start)
+        self._warn_of_extrapolation(columns[0], query)
         return tabulate(columns, probabilities, "quantile")
 
     def _mean_table(self, times: np.ndarray, query: Query) -> pd.DataFrame:
         curve, start = self._curve(), query.start
-        self._warn_of_extrapolation(times, start)
+        self._warn_of_extrapolation(times, query)
         endless = np.isinf(times)
         under, over, loadings = curve.areas(start, np.where(endless, start, times))
         if endless.any():
