@@ -107,11 +107,19 @@ def labelled_rows(
     return Labels(tuple(columns) if len(columns) > 1 else next(iter(columns)), labels), codes
 
 
-def frame_to_predict(table: Any) -> tuple[pd.DataFrame, bool]:
-    """The rows that `predict` was given, and whether they were one dict of single values."""
+def frame_to_predict(table: Any, history: Any = None) -> tuple[pd.DataFrame, bool]:
+    """The rows that `predict` was given, and whether they are one dict of single values.
+
+    None is such a dict, with no values. Beside a `history` that names its subjects, single values
+    hold for each of those, and they label the rows.
+    """
+    table = {} if table is None else table
     single = isinstance(table, Mapping) and not any(np.ndim(from_arrow(v)) for v in table.values())
     frame = as_frame({k: [v] for k, v in table.items()} if single else table)
     frame = frame.reindex([0]) if single else frame
+    if single and history is not None and "subject" in (history := as_frame(history)):
+        labels = column_of(history, "subject", "The history's subject").dropna().unique().tolist()
+        frame, single = frame.iloc[[0] * len(labels)].set_axis(labels), len(labels) == 1
     if len(frame) == 0 or not frame.index.is_unique:
         raise DataError("predict needs at least one row, and no label twice in the index.")
     return frame, single
