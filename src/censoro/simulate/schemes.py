@@ -1,28 +1,26 @@
-"""The observation schemes."""
+"""The schemes by which a study observes a time from a known origin."""
 
-import numbers
 from typing import Any
 
 import numpy as np
 
 from censoro.arguments import checked_count, checked_times
-from censoro.data import CensoredOriginData, SurvivalData
+from censoro.data import SurvivalData
 from censoro.errors import ModelError
 from censoro.lifetimes import Lifetime
-from censoro.simulate.draws import durations, event_times
-
-
-def _cohort(
-    lifetime: Lifetime, n: int, entry: Any, seed: Any
-) -> tuple[np.random.Generator, np.ndarray, np.ndarray]:
-    """The generator, and each subject's entry and event time."""
-    rng = np.random.default_rng(seed)
-    entry = durations(rng, entry, "entry", checked_count(n, "n", 1))
-    return rng, entry, event_times(rng, lifetime, entry)
+from censoro.simulate.cohort import draw_cohort
+from censoro.simulate.draws import durations, probability
 
 
 def right_censored(
-    lifetime: Lifetime, n: int, censoring: Any, *, entry: Any = 0.0, seed: Any = None
+    lifetime: Lifetime,
+    n: int,
+    censoring: Any,
+    *,
+    entry: Any = 0.0,
+    cutoff: Any = np.inf,
+    unknown_cause: float = 0.0,
+    seed: Any = None,
 ) -> SurvivalData:
     """Follow each subject for a time: type I censoring if it is fixed, else random censoring.
 
@@ -33,6 +31,8 @@ def right_censored(
         n: The number of subjects.
         censoring: The duration from entry to the end of follow-up.
         entry: Each subject's time of entry, given as a duration is. Its event comes after that.
+        cutoff: Given as `entry` is. Only subjects whose event comes by then are kept, up to `n`.
+        unknown_cause: With `CompetingRisks`, the probability that an event's cause is not known.
         seed: Anything that `numpy.random.default_rng` takes.
 
     Returns:
@@ -44,13 +44,20 @@ def right_censored(
         SurvivalData(50 rows: 28 exact, 0 left-censored, 22 right-censored, 0 interval-censored; 0
         entering late)
     """
-    rng, entry, event = _cohort(lifetime, n, entry, seed)
-    end = entry + durations(rng, censoring, "censoring", n)
-    return SurvivalData.from_events(np.minimum(event, end), event <= end, entry=entry)
+    cohort = draw_cohort(lifetime, n, entry, cutoff, unknown_cause, seed)
+    end = cohort.entry + durations(cohort.rng, censoring, "censoring", n)
+    return cohort.followed_until(end, cohort.event <= end)
 
 
 def until_events(
-    lifetime: Lifetime, n: int, events: int, *, entry: Any = 0.0, seed: Any = None
+    lifetime: Lifetime,
+    n: int,
+    events: int,
+    *,
+    entry: Any = 0.0,
+    cutoff: Any = np.inf,
+    unknown_cause: float = 0.0,
+    seed: Any = None,
 ) -> SurvivalData:
     """Type II censoring: follow all subjects together until enough have had the event.
 
@@ -61,6 +68,8 @@ def until_events(
         n: The number of subjects.
         events: The number of events at which the study stops.
         entry: Each subject's time of entry, given as a duration is. Its event comes after that.
+        cutoff: Given as `entry` is. Only subjects whose event comes by then are kept, up to `n`.
+        unknown_cause: With `CompetingRisks`, the probability that an event's cause is not known.
         seed: Anything that `numpy.random.default_rng` takes.
 
     Returns:
@@ -72,19 +81,26 @@ def until_events(
         SurvivalData(50 rows: 20 exact, 0 left-censored, 30 right-censored, 0 interval-censored; 0
         entering late)
     """
-    _, entry, event = _cohort(lifetime, n, entry, seed)
+    cohort = draw_cohort(lifetime, n, entry, cutoff, unknown_cause, seed)
+    entry, event = cohort.entry, cohort.event
     if checked_count(events, "events", 1) > np.isfinite(event).sum():
         raise ModelError(
             f"Only {np.isfinite(event).sum()} of the {n} subjects ever have the event, so the "
             f"study would never see {events}. Ask for fewer events, or more subjects."
         )
     followed = np.sort(event - entry)[events - 1]
-    seen = event - entry <= followed
-    return SurvivalData.from_events(np.where(seen, event, entry + followed), seen, entry=entry)
+    return cohort.followed_until(entry + followed, event - entry <= followed)
 
 
 def current_status(
-    lifetime: Lifetime, n: int, inspection: Any, *, entry: Any = 0.0, seed: Any = None
+    lifetime: Lifetime,
+    n: int,
+    inspection: Any,
+    *,
+    entry: Any = 0.0,
+    cutoff: Any = np.inf,
+    unknown_cause: float = 0.0,
+    seed: Any = None,
 ) -> SurvivalData:
     """Inspect each subject once, and see whether the event has happened.
 
@@ -95,6 +111,8 @@ def current_status(
         n: The number of subjects.
         inspection: The duration from entry to the inspection.
         entry: Each subject's time of entry, given as a duration is. Its event comes after that.
+        cutoff: Given as `entry` is. Only subjects whose event comes by then are kept, up to `n`.
+        unknown_cause: With `CompetingRisks`, the probability that an event's cause is not known.
         seed: Anything that `numpy.random.default_rng` takes.
 
     Returns:
@@ -106,13 +124,22 @@ def current_status(
         SurvivalData(50 rows: 0 exact, 29 left-censored, 21 right-censored, 0 interval-censored; 0
         entering late)
     """
-    rng, entry, event = _cohort(lifetime, n, entry, seed)
-    time = entry + durations(rng, inspection, "inspection", n)
-    return SurvivalData.from_current_status(time, event <= time, entry=entry)
+    cohort = draw_cohort(lifetime, n, entry, cutoff, unknown_cause, seed)
+    time = cohort.entry + durations(cohort.rng, inspection, "inspection", n)
+    ends = SurvivalData.from_current_status(time, cohort.event <= time)
+    return cohort.recorded(ends.left, ends.right)
 
 
 def doubly_censored(
-    lifetime: Lifetime, n: int, start: Any, length: Any, *, entry: Any = 0.0, seed: Any = None
+    lifetime: Lifetime,
+    n: int,
+    start: Any,
+    length: Any,
+    *,
+    entry: Any = 0.0,
+    cutoff: Any = np.inf,
+    unknown_cause: float = 0.0,
+    seed: Any = None,
 ) -> SurvivalData:
     """See the event exactly within a window, and otherwise only whether it is before or after.
 
@@ -124,6 +151,8 @@ def doubly_censored(
         start: The duration from entry until the window opens.
         length: The duration for which it stays open.
         entry: Each subject's time of entry, given as a duration is. Its event comes after that.
+        cutoff: Given as `entry` is. Only subjects whose event comes by then are kept, up to `n`.
+        unknown_cause: With `CompetingRisks`, the probability that an event's cause is not known.
         seed: Anything that `numpy.random.default_rng` takes.
 
     Returns:
@@ -135,15 +164,15 @@ def doubly_censored(
         SurvivalData(50 rows: 34 exact, 9 left-censored, 7 right-censored, 0 interval-censored; 0
         entering late)
     """
-    rng, entry, event = _cohort(lifetime, n, entry, seed)
-    opens = entry + durations(rng, start, "start", n)
-    closes = opens + durations(rng, length, "length", n)
-    return SurvivalData.from_doubly_censored(
-        np.clip(event, opens, closes),
-        left_censored=event <= opens,
-        right_censored=event > closes,
-        entry=entry,
+    cohort = draw_cohort(lifetime, n, entry, cutoff, unknown_cause, seed)
+    opens = cohort.entry + durations(cohort.rng, start, "start", n)
+    closes = opens + durations(cohort.rng, length, "length", n)
+    ends = SurvivalData.from_doubly_censored(
+        np.clip(cohort.event, opens, closes),
+        left_censored=cohort.event <= opens,
+        right_censored=cohort.event > closes,
     )
+    return cohort.recorded(ends.left, ends.right)
 
 
 def interval_censored(
@@ -156,6 +185,8 @@ def interval_censored(
     missed: float = 0.0,
     exact: float = 0.0,
     entry: Any = 0.0,
+    cutoff: Any = np.inf,
+    unknown_cause: float = 0.0,
     seed: Any = None,
 ) -> SurvivalData:
     """See only between which two visits each event lies.
@@ -172,6 +203,8 @@ def interval_censored(
         exact: The probability that an event before the last visit is seen exactly, which gives
             partly interval-censored data.
         entry: Each subject's time of entry, given as a duration is. Its event comes after that.
+        cutoff: Given as `entry` is. Only subjects whose event comes by then are kept, up to `n`.
+        unknown_cause: With `CompetingRisks`, the probability that an event's cause is not known.
         seed: Anything that `numpy.random.default_rng` takes.
 
     Returns:
@@ -183,7 +216,8 @@ def interval_censored(
         SurvivalData(50 rows: 0 exact, 9 left-censored, 7 right-censored, 34 interval-censored; 0
         entering late)
     """
-    rng, entry, event = _cohort(lifetime, n, entry, seed)
+    cohort = draw_cohort(lifetime, n, entry, cutoff, unknown_cause, seed)
+    rng, entry, event = cohort.rng, cohort.entry, cohort.event
     if not (gap is None) == (visits is None) == (schedule is not None):
         raise ModelError("Give either both gap and visits, or else a schedule.")
     if schedule is None:
@@ -196,63 +230,10 @@ def interval_censored(
     else:
         due = entry + checked_times(schedule, "schedule")[:, None]
         kept = np.ones(due.shape, bool)
-    kept &= np.isfinite(due) & (rng.random(due.shape) >= _probability(missed, "missed"))
+    kept &= np.isfinite(due) & (rng.random(due.shape) >= probability(missed, "missed"))
 
     left = due.max(0, where=kept & (due < event), initial=0.0)
     right = due.min(0, where=kept & (due >= event), initial=np.inf)
     left = np.where(np.isinf(right), np.maximum(left, entry), left)
-    seen = np.isfinite(right) & (rng.random(n) < _probability(exact, "exact"))
-    return SurvivalData(np.where(seen, event, left), np.where(seen, event, right), entry=entry)
-
-
-def censored_origin(
-    origin: Any,
-    duration: Any,
-    n: int,
-    *,
-    censored: float = 0.0,
-    widths: Any = (0.3, 0.3, 0.2, 0.1, 0.1),
-    seed: Any = None,
-) -> CensoredOriginData:
-    """Interval-censor each origin by visits at whole times, and see the end exactly.
-
-    A duration is a number, one number per subject, a lifetime, or a NumPyro or SciPy distribution.
-
-    Args:
-        origin: The calendar time of the origin, given as a duration is.
-        duration: The duration from there to the end.
-        n: The number of subjects.
-        censored: The share of ends that are right-censored. The study closes at the last end seen.
-        widths: The probabilities that an origin's window is 1, 2, ... units wide.
-        seed: Anything that `numpy.random.default_rng` takes.
-
-    Returns:
-        `CensoredOriginData` with a row for each subject.
-
-    Example:
-        >>> origin, duration = cs.Weibull(8.0, 3.0), cs.Exponential(0.2)
-        >>> cs.simulate.censored_origin(origin, duration, 50, censored=0.2, seed=0)
-        CensoredOriginData(50 rows: 50 origins and 40 ends seen; continuous time)
-    """
-    rng, n = np.random.default_rng(seed), checked_count(n, "n", 1)
-    start = durations(rng, origin, "origin", n)
-    end = start + durations(rng, duration, "duration", n)
-    chances = np.asarray(widths, float)
-    if chances.ndim != 1 or not ((chances >= 0).all() and abs(chances.sum() - 1) < 1e-8):
-        raise ModelError(f"widths must be a list of probabilities that sum to 1, not {widths!r}.")
-    seen = n - round(n * _probability(censored, "censored"))
-    if not (np.isfinite(start).all() and 0 < seen <= np.isfinite(end).sum()):
-        raise ModelError(
-            "Every subject needs an origin, and the study must close at some subject's end. Use "
-            "other distributions, or another censored share."
-        )
-    width = 1 + rng.choice(len(chances), n, p=chances)
-    right, closing = np.ceil(start) + rng.integers(width), np.sort(end)[seen - 1]
-    windows = np.maximum(right - width, 0), right
-    return CensoredOriginData.from_events(*windows, np.minimum(end, closing), end <= closing)
-
-
-def _probability(value: Any, name: str) -> float:
-    if not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
-        raise ModelError(f"{name} must be a probability from 0 to 1, not {value!r}.")
-    return float(value)
+    seen = np.isfinite(right) & (rng.random(n) < probability(exact, "exact"))
+    return cohort.recorded(np.where(seen, event, left), np.where(seen, event, right))
