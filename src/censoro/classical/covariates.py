@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from censoro.data.covariates import (
     labelled_rows,
     matched_frame,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Prediction = TypeVar("Prediction")
 _ROUNDING = 1e-9  # on terms with a standard deviation of 1
@@ -48,11 +51,21 @@ class Covariates:
     @classmethod
     def learn(cls, data: SurvivalData, table: Any, formula: str, strata: Any = None) -> Covariates:
         """Check the table against the data, and build its matrix. `strata` names a column."""
-        frame = matched_frame(data, table)
+        return cls.of_frame(data, matched_frame(data, table), data._shares, formula, strata)
+
+    @classmethod
+    def of_frame(
+        cls, data: SurvivalData, frame: pd.DataFrame, shares: np.ndarray, formula: str, strata: Any
+    ) -> Covariates:
+        """From a frame that matches the data. Each subject's `shares` sum to its weight."""
         check_events(data)
         labels, stratum = labelled_rows(data, frame, strata, "strata")
-        terms, matrix = Terms.learn(data._shares, frame, formula, stratum)
+        terms, matrix = Terms.learn(shares, frame, formula, stratum)
         return cls(terms, matrix, labels, np.zeros(len(data), int) if stratum is None else stratum)
+
+    def rows(self, chosen: np.ndarray) -> Covariates:
+        """Those of some of the rows."""
+        return replace(self, matrix=self.matrix[chosen], stratum=self.stratum[chosen])
 
     def rows_by_stratum(self) -> list[np.ndarray]:
         """The rows of each stratum."""
@@ -67,6 +80,11 @@ class Covariates:
         The row (term,) is centred and scaled as `matrix` is.
         """
         frame, single = frame_to_predict(table)
-        stratum = self.strata.codes(frame, "strata") if self.strata else np.zeros(len(frame), int)
-        curves = list(map(curve, self.terms.matrix(frame), stratum.tolist()))
+        matrix, stratum = self.coded(frame)
+        curves = list(map(curve, matrix, stratum.tolist()))
         return curves[0] if single else GroupEstimates(dict(zip(frame.index, curves, strict=True)))
+
+    def coded(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """The centred and scaled matrix (row, term) of other rows, and their strata."""
+        stratum = self.strata.codes(frame, "strata") if self.strata else np.zeros(len(frame), int)
+        return self.terms.matrix(frame), stratum

@@ -7,6 +7,8 @@ and the last for ever. So a change at the very time of an event comes after that
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -66,6 +68,24 @@ class Spells(NamedTuple):
         share = np.divide(length, total, out=np.ones(len(total)), where=total > 0)
         return data._shares[self.row] * share
 
+    @contextmanager
+    def naming_rows(self, subject: Any) -> Iterator[None]:
+        """Make an error about rows of `frame` name the user's rows, which have these subjects."""
+        try:
+            yield
+        except DataError as error:
+            if (fault := error._fault) is None:
+                raise
+            rows, first = np.unique(self.row[fault.rows], return_index=True)
+            spell = np.zeros(len(subject), np.intp)
+            spell[rows] = fault.rows[first]
+            shown = {"subject": np.asarray(subject, object), "from time": self.start[spell]}
+            shown |= {k: self.frame[k].to_numpy()[spell] for k in fault.columns if k in self.frame}
+            try:
+                refuse_rows(np.isin(np.arange(len(spell)), rows), fault.cause, shown, fault.remedy)
+            except DataError as renamed:
+                raise renamed from None
+
 
 def spells_of(data: SurvivalData, table: pd.DataFrame, history: Any) -> Spells:
     """The spells of the data's rows, whose fixed covariates are the rows of `table`."""
@@ -91,8 +111,9 @@ def spells_to_predict(table: pd.DataFrame, history: Any) -> Spells:
     if "stop" in history:
         # A prediction runs on for ever, and with it each subject's last values.
         shared = pd.Series(0, history.index)
-        last = history.groupby(history.get("subject", shared))["start"].transform("max")
-        history = history.assign(stop=history["stop"].where(history["start"] != last))
+        start = column_of(history, "start", "The history's start")
+        last = start.groupby(history.get("subject", shared), observed=True).transform("max")
+        history = history.assign(stop=history["stop"].where(start != last))
     labels = table.index if "subject" in history else np.zeros(len(table), int)
     periods = _periods(history, history.get("subject", np.zeros(len(history), int)), [])
     entry = np.zeros(len(table))

@@ -29,6 +29,57 @@ def in_order(data: Any) -> tuple[Any, Any]:
     return order, xp.append(xp.diff(data._subject[order]) == 0, False)
 
 
+def is_continued(data: Any) -> Any:
+    """Whether each row's subject has a later spell. The data may be traced."""
+    order, continued = in_order(data)
+    return continued[order.argsort()]
+
+
+def subject_numbers(codes: np.ndarray) -> np.ndarray:
+    """Each row's subject, counted from 0 in order of first appearance."""
+    _, first, index = np.unique(codes, return_index=True, return_inverse=True)
+    return first.argsort().argsort()[index]
+
+
+def first_entries(data: Any) -> np.ndarray:
+    """For each row, when its subject first enters."""
+    subject, first = data._subject_numbers, np.full(len(data), np.inf)
+    np.minimum.at(first, subject, data.entry)
+    return first[subject]
+
+
+def shares(data: Any) -> np.ndarray:
+    """Each subject's weight, shared among its spells in proportion to their lengths."""
+    subject = data._subject_numbers
+    length = np.where(np.isinf(data.right), data.left, data.right) - data.entry
+    total = np.bincount(subject, length)[subject]
+    return np.divide(data.weights * length, total, out=data._counts.copy(), where=total > 0)
+
+
+def survived_to_their_ends(data: Any) -> Any:
+    """The data, with T > left on each spell that has a later one, even under closed="both"."""
+    start = np.where(is_continued(data), data.left, data._start)
+    return data._replaced(_start=start, _followed=start - data.entry)
+
+
+def joined(data: Any, values: np.ndarray | None = None) -> tuple[Any, np.ndarray]:
+    """A row for each run of spells that has no gap, and the position of each run's last spell.
+
+    A run also ends where any of the `values` (row, k) changes.
+    """
+    order, continued = in_order(data)
+    rows = data._rows(order)
+    last = ~continued | (rows.left < np.roll(rows.entry, -1))
+    if values is not None:
+        last[:-1] |= np.diff(values[order], axis=0).any(1)
+    first = np.roll(last, 1)
+    # An interval that starts before its own spell does still starts with that spell.
+    left = np.where(first, rows.left, np.maximum(rows.left, rows.entry))[last]
+    entry = rows.entry[first]
+    runs = rows._rows(last)._replaced(left=left, entry=entry, _followed=rows._start[last] - entry)
+    return runs, order[last]
+
+
 def check_spells(data: Any) -> None:
     """Refuse spells that cannot be those of one lifetime."""
     order, continued = in_order(data)

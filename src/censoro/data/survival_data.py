@@ -11,14 +11,13 @@ import numpy as np
 
 from censoro import plots
 from censoro.arguments import checked_times
-from censoro.data import codings
+from censoro.data import codings, spells
 from censoro.data.base import BaseData, is_concrete, leaf_key, read_only
 from censoro.data.checks import Ends, check_closed, check_cutoffs, check_rows
 from censoro.data.columns import Columns, read_columns
 from censoro.data.indexes import shared_index
 from censoro.data.labels import UNKNOWN, label_array, position_of_cause, read_causes
 from censoro.data.messages import refuse_rows
-from censoro.data.spells import check_spells, in_order, read_subjects
 from censoro.data.ties import as_recorded, restore_ties
 
 if TYPE_CHECKING:
@@ -292,7 +291,7 @@ class SurvivalData(BaseData):
     def __getitem__(self, rows: Any) -> Self:
         chosen = super().__getitem__(rows)
         if chosen._subject is not None and is_concrete(chosen._subject):
-            check_spells(chosen._on_host())  # positions may repeat
+            spells.check_spells(chosen._on_host())  # positions may repeat
         return chosen
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -338,12 +337,14 @@ class SurvivalData(BaseData):
         if cause is not None:
             more["causes"], more["_cause"] = read_causes(cause, right)
         if subject is not None:
-            more["_labels"], more["_subject"] = read_subjects(subject, len(left))
+            more["_labels"], more["_subject"] = spells.read_subjects(subject, len(left))
         data = data._replaced(**more)
         if subject is not None:
-            check_spells(data)
+            spells.check_spells(data)
         if data._cutoff is not None:
             data = data._with_times(left, np.minimum(right, cutoff), entry)
+        if subject is not None and closed == "both":
+            data = spells.survived_to_their_ends(data)
         labelled = {"the times": None if index is None else index.to_series()}
         return data._indexed(shared_index(labelled | {"cause": cause, "subject": subject}))
 
@@ -414,45 +415,28 @@ class SurvivalData(BaseData):
         """The weights, but 0 on each spell that is not its subject's last. They may be traced."""
         if self._subject is None:
             return self.weights
-        order, continued = in_order(self)
-        return self._numpy.where(continued[order.argsort()], 0.0, self.weights)
+        return self._numpy.where(spells.is_continued(self), 0.0, self.weights)
 
     @property
     def _subject_numbers(self) -> np.ndarray:
         """Each row's subject, counted from 0 in order of first appearance."""
         if self._subject is None:
             return np.arange(len(self))
-        _, first, index = np.unique(self._subject, return_index=True, return_inverse=True)
-        return first.argsort().argsort()[index]
+        return spells.subject_numbers(self._subject)
 
     @property
     def _first_entries(self) -> np.ndarray:
         """For each row, when its subject first enters."""
-        subject, first = self._subject_numbers, np.full(len(self), np.inf)
-        np.minimum.at(first, subject, self.entry)
-        return first[subject]
+        return spells.first_entries(self)
 
     @property
     def _shares(self) -> np.ndarray:
         """Each subject's weight, shared among its spells in proportion to their lengths."""
-        if self._subject is None:
-            return self.weights
-        subject = self._subject_numbers
-        length = np.where(np.isinf(self.right), self.left, self.right) - self.entry
-        total = np.bincount(subject, length)[subject]
-        return np.divide(self.weights * length, total, out=self._counts.copy(), where=total > 0)
+        return self.weights if self._subject is None else spells.shares(self)
 
     def _with_spells_joined(self) -> Self:
         """The same likelihood for one curve, with a row for each run of spells that has no gap."""
-        if self._subject is None:
-            return self
-        order, continued = in_order(self)
-        rows = self._rows(order)
-        last = ~continued | (rows.left < np.roll(rows.entry, -1))
-        joined = rows._rows(last)
-        # An interval that starts before its own spell does still starts with that spell.
-        left = np.where(np.roll(last, 1), rows.left, np.maximum(rows.left, rows.entry))[last]
-        return joined._with_times(left, joined.right, rows.entry[np.roll(last, 1)])
+        return self if self._subject is None else spells.joined(self)[0]
 
     def _absent_kinds(self) -> frozenset[str]:
         """Which of "exact", "interval" (or left-censored) and "late" no row is."""

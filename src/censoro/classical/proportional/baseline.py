@@ -5,19 +5,22 @@ S = exp(-ratio * B) for hazards, and S = 1 / (1 + ratio * B) for odds. If a func
 has the gradient g in h, its variance by the delta method is
 
     g' Var(h | b) g + moved' Cov(b) moved,    moved = (h row' + drift)' g.
+
+Along a history of covariates, each increment has the row and the ratio that hold at its time.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from censoro.classical.inference import Inference, on_ridges
+from censoro.classical.inference import Inference, Limits, on_ridges
 from censoro.classical.runs import innermost_runs
 from censoro.classical.steps import Steps
 from censoro.classical.turnbull.cells import Ranks, TurnbullCells, cells_of, ranks_of
 from censoro.data import SurvivalData
+from censoro.summaries.query import Query
 
 
 class Baseline(NamedTuple):
@@ -30,7 +33,7 @@ class Baseline(NamedTuple):
     drift: np.ndarray  # (interval, term): the derivative of each increment in the coefficients
     ridges: np.ndarray  # (stretch, 2): the times between which the likelihood is flat
 
-    def at(self, ratio: float, odds: bool) -> Steps:
+    def at(self, ratio: float | np.ndarray, odds: bool) -> Steps:
         """The curve under a ratio of hazards, or of `odds`."""
         increments = ratio * self.steps.increments
         if odds:
@@ -43,26 +46,46 @@ class Predicted(Inference):
     """Wald's limits by the delta method, with the error of the coefficients."""
 
     baseline: Baseline
-    row: np.ndarray  # (term,)
-    ratio: float
+    row: np.ndarray  # (term,), or (interval, term)
+    ratio: float | np.ndarray  # one, or (interval,)
     covariance: np.ndarray
     odds: bool
+    # If a history changes inside support intervals: the lowest and the highest possible curve.
+    extremes: tuple["Predicted", ...] = ()
 
     def variance(self, gradients: np.ndarray) -> np.ndarray:
         base = self.baseline.steps
-        gradients = self.ratio * gradients * np.isfinite(base.increments)[:, None]
+        gradients = gradients * (self.ratio * np.isfinite(base.increments))[:, None]
         if self.odds:
             survival = 1 / (1 + self.ratio * base.hazard[1:, None])
             nodes = -np.diff(gradients, axis=0, append=0.0) * survival
             gradients = nodes[::-1].cumsum(0)[::-1] * np.isfinite(base.increments)[:, None]
-        moved = (np.outer(np.diff(base.hazard), self.row) + self.baseline.drift).T @ gradients
+        moved = (np.diff(base.hazard)[:, None] * self.row + self.baseline.drift).T @ gradients
         return self.baseline.variance(gradients) + (moved * (self.covariance @ moved)).sum(0)
+
+    def wald(self, times: np.ndarray, start: float, z: float, transform: str) -> Limits:
+        found = super().wald(times, start, z, transform)
+        if not self.extremes:
+            return found
+        lowest, highest = (one.wald(times, start, z, transform) for one in self.extremes)
+        return Limits(found.sd, *_spanning(found, lowest, highest))
+
+    def area(self, time: float, query: Query) -> tuple[float, float, float]:
+        found = super().area(time, query)
+        lower, upper = _spanning(found, *(one.area(time, query) for one in self.extremes))
+        return found[0], lower, upper
 
     def flat(self, times: np.ndarray, start: float) -> np.ndarray:
         return on_ridges(self.baseline.ridges, times, start)
 
     def max_plot_times(self, method: str) -> int:
         return 300 if len(self.steps.increments) > 1000 else super().max_plot_times(method)
+
+
+def _spanning(*limits: tuple[Any, Any, Any]) -> tuple[Any, Any]:
+    """The least lower and the greatest upper limit among some (sd, lower, upper)."""
+    _, lower, upper = zip(*limits, strict=True)
+    return np.min(lower, 0), np.max(upper, 0)
 
 
 class BaselineCells(NamedTuple):
@@ -76,24 +99,40 @@ class BaselineCells(NamedTuple):
         """How many cells come before each row's entry, left end and right end."""
         return [np.searchsorted(self.cells.low, column) for column in self.ranks[1:]]
 
+    def cells_before(self, times: np.ndarray) -> np.ndarray:
+        """How many cells end by each of these times, which the ranks must have."""
+        return np.searchsorted(self.cells.low, 2 * np.searchsorted(self.ranks.times, times) + 1)
+
     def steps(self, increments: np.ndarray, data: SurvivalData) -> Steps:
         """The baseline with these increments (cell,)."""
         _, low, high, increments = self.cells.support(increments)
         return Steps.of(data, data.weights, *self.ranks.ends(low, high), increments)
 
 
-def baseline_cells(data: SurvivalData) -> BaselineCells:
+def baseline_cells(data: SurvivalData, row: np.ndarray, change: np.ndarray) -> BaselineCells:
     """Frydman's (1994) cells: from a left end to the next right end or entry.
 
     The NPMLE drops more of them by comparing exposures, but here those depend on the coefficients.
     Under proportional odds an increment before an entry can help that row, so the first entry opens
     a cell too, and no cell is left out for lying in no row's interval.
+
+    A `change` of covariates inside the interval of its `row` ends one cell and opens the next.
     """
-    ranks, counted = ranks_of(data), data.weights > 0
+    ranks, counted = _with_times(ranks_of(data), change), data.weights > 0
     exposure = ranks.exposure(data.weights)
     turnbull, entries = cells_of(ranks, data.weights, exposure), ranks.entry[counted]
-    stops = np.r_[ranks.stop[turnbull.live], entries, len(exposure) + 1]
-    low, stop = innermost_runs(np.r_[entries.min(), ranks.low[counted]], stops)
+    cuts = 2 * np.searchsorted(ranks.times, change[turnbull.live[row]]) + 1
+    stops = np.r_[ranks.stop[turnbull.live], entries, cuts, len(exposure) + 1]
+    low, stop = innermost_runs(np.r_[entries.min(), ranks.low[counted], cuts], stops)
     kept = (stop <= len(exposure)) & (exposure[low] > 0)
     cells = turnbull._replace(low=low[kept], high=stop[kept] - 1)
     return BaselineCells(ranks, cells, exposure[cells.low])
+
+
+def _with_times(ranks: Ranks, more: np.ndarray) -> Ranks:
+    """The same rows, ranked among `more` times as well."""
+    if not len(more):
+        return ranks
+    times = np.union1d(ranks.times, more)
+    moved = np.append((2 * np.searchsorted(times, ranks.times))[:, None] + [0, 1], -1)
+    return Ranks(times, *(moved[ends] for ends in ranks[1:]))

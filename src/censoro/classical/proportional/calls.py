@@ -1,19 +1,19 @@
 """`cox`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from censoro.arguments import check_method, checked_count
-from censoro.classical.covariates import Covariates
+from censoro.classical.proportional.follow_up import FollowUp
 from censoro.classical.proportional.full import ProfileLikelihood
 from censoro.classical.proportional.partial import PartialLikelihood
 from censoro.classical.proportional.result import CoxEstimate
 from censoro.classical.proportional.search import CoxOptimum, maximise_coefficients
 from censoro.data import SurvivalData
+from censoro.data.messages import refuse_rows
 from censoro.data.support import check_support, checked_data, is_right_censored
 from censoro.errors import ApproximationWarning, ConvergenceWarning, ModelError, warn
 
@@ -25,6 +25,7 @@ def cox(
     *,
     model: Literal["ph", "po"] = "ph",
     strata: Any = None,
+    history: Any = None,
     method: Literal["partial", "full"] | None = None,
     ties: Literal["efron", "breslow", "exact"] | None = None,
     max_iterations: int = 100,
@@ -32,11 +33,16 @@ def cox(
     """Fit proportional hazards or odds with a nonparametric baseline, to any mix of rows.
 
     Args:
-        data: The censored and truncated rows.
-        table: A data frame with the same rows, in the same order.
+        data: The censored and left-truncated rows. With `subject` they may be start-stop rows.
+            For one of competing causes, pass `data.for_cause(label)`.
+        table: A data frame with the same rows, in the same order; None if `history` has all the
+            covariates.
         formula: Its covariates, as formulaic reads them: "age + treatment * np.log(dose)".
         model: Proportional hazards, or proportional odds of the event.
         strata: The name of a column whose groups each have their own baseline.
+        history: Covariates that change in time: a table with `subject`, `start`, optionally `stop`,
+            and the values that hold on (start, stop], or until the subject's next start. Its
+            columns take the place of the table's. The data must have `subject`.
         method: Cox's "partial" likelihood, the default for hazards and right-censored data; or else
             Finkelstein's "full" likelihood, with standard errors from its profile.
         ties: For the partial likelihood: "efron", the default; "breslow"; or "exact", which is
@@ -64,21 +70,23 @@ def cox(
     method = _chosen_method(data, model, method, ties)
     check_support(data, f"cox by {method} likelihood")
     max_iterations = checked_count(max_iterations, "max_iterations", 1)
-    covariates = Covariates.learn(data, table, formula, strata)
-    names = covariates.terms.names
+    follow_up = FollowUp.learn(data, table, formula, strata, history)
+    names = follow_up.covariates.terms.names
     if not names:
         raise ModelError(f"The formula {formula!r} has no terms. For one curve, use cs.npmle.")
-    covariates, offsets = _centred_by_stratum(covariates, data.weights)
+    if model == "po":
+        _check_constant(data, follow_up)
+    follow_up, offsets = follow_up.centred_by_stratum()
     likelihood: PartialLikelihood | ProfileLikelihood
     if method == "partial":
         ties = ties or "efron"
-        likelihood = PartialLikelihood(data, covariates, ties)
+        likelihood = PartialLikelihood(follow_up, ties)
     else:
-        likelihood = ProfileLikelihood(data, covariates, model == "po")
-    counted, free = covariates.matrix[data.weights > 0], np.full(len(names), np.nan)
+        likelihood = ProfileLikelihood(follow_up, model == "po")
+    counted, free = follow_up.counted, np.full(len(names), np.nan)
     search = partial(maximise_coefficients, likelihood.evaluate, counted, free, max_iterations)
-    optimum = search()
-    several_maxima = model == "po" and data.entry.any()
+    optimum, *others = likelihood.maxima(search, np.isnan(free))
+    several_maxima = model == "po" and follow_up.data.entry.any()
     if isinstance(likelihood, ProfileLikelihood) and several_maxima:
         while optimum.outcome == "maximum":
             if (start := likelihood.higher_start(optimum.point)) is None:
@@ -101,10 +109,12 @@ def cox(
         model,
         method,
         ties,
-        covariates,
+        follow_up.covariates,
+        counted,
         offsets,
         likelihood,
         optimum,
+        tuple(others),
         covariance,
         finite,
         max_iterations,
@@ -116,14 +126,17 @@ def cox(
     return fit
 
 
-def _centred_by_stratum(
-    covariates: Covariates, weights: np.ndarray
-) -> tuple[Covariates, np.ndarray]:
-    """The terms less their means (stratum, term), which a stratum's baseline takes up."""
-    stratum = covariates.stratum
-    totals = [np.bincount(stratum, weights * column) for column in covariates.matrix.T]
-    means = (totals / np.bincount(stratum, weights)).T
-    return replace(covariates, matrix=covariates.matrix - means[stratum]), means
+def _check_constant(data: SurvivalData, follow_up: FollowUp) -> None:
+    """Refuse covariates that change: a ratio of odds is a property of a whole curve."""
+    rows, _, differs = follow_up.all_changes()
+    moved = follow_up.covariates.stratum[rows] != follow_up.covariates.stratum[rows - 1]
+    if len(rows := rows[differs.any(1) | moved]):
+        refuse_rows(
+            np.isin(data._subject, follow_up.data._subject[rows]),
+            "has a subject whose covariates change in time",
+            {"subject": data.subject},
+            "Proportional odds need constant covariates. Use model='ph'.",
+        )
 
 
 def _chosen_method(data: SurvivalData, model: Any, method: Any, ties: Any) -> Any:

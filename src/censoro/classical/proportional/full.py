@@ -13,16 +13,24 @@ With d1 = f' and d2 = -f'', the profile has
 
 The gradient needs no term for h, since h is at its maximum. `cross` and `drift` are taken over the
 cells with mass.
+
+If a term has several pieces, each with its own x, then u * x is the sum of theirs, say g. Then
+
+    direct = sum_terms d2 * g g' - sum_pieces d1 * u * x x',
+    cross_j = sum_{pieces that hold cell j} exp(x'b) * (d1 * x - d2 * g).
 """
 
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 
 import numpy as np
 
 from censoro.classical import notes
-from censoro.classical.covariates import Covariates
 from censoro.classical.proportional.baseline import Baseline, baseline_cells
+from censoro.classical.proportional.follow_up import FollowUp
+from censoro.classical.proportional.information import PiecewiseInformation
+from censoro.classical.proportional.search import CoxOptimum
 from censoro.classical.proportional.terms import BaselineLikelihood
 from censoro.classical.turnbull.information import InformationMatrix
 from censoro.classical.turnbull.likelihood import Likelihood
@@ -37,19 +45,27 @@ _ITERATIONS, _DENSE, _ACCURACY = 150, 600, 1e-9
 _RIDGE = 1e-12
 # Ratios of the profile's gradients either side of its maximum: to halve a step, and to warn.
 _UNEVEN, _LOPSIDED = 3.0, 10.0
+_OFF_KINK = 0.1  # a start for a coefficient, on a term with a standard deviation of 1
 _LEVEL = 1e-6  # a scaled gradient in an increment that is 0 but for the accuracy of the maximum
 
 
 class ProfileLikelihood:
     """The strata's cells lie end to end. Each evaluation starts from the last one's baseline."""
 
-    def __init__(self, data: SurvivalData, covariates: Covariates, odds: bool) -> None:
+    def __init__(self, follow_up: FollowUp, odds: bool) -> None:
+        data, covariates, changes = follow_up
         strata = covariates.rows_by_stratum()
         self.lopsided = False  # as `covariance` finds it
+        self.kinked = follow_up.changing_within_intervals()  # (term,): see `maxima`
         self.parts = [data._rows(rows) for rows in strata]
         for part in self.parts if odds else ():
             _check_entries(part)
-        self.cells = [baseline_cells(part) for part in self.parts]
+        self.cells, cut = [], np.zeros(len(changes.row), np.intp)
+        for i, (part, rows) in enumerate(zip(self.parts, strata, strict=True)):
+            own = covariates.stratum[changes.row] == i
+            times = changes.time[own]
+            self.cells.append(baseline_cells(part, np.searchsorted(rows, changes.row[own]), times))
+            cut[own] = self.cells[i].cells_before(times)
         self.edges = np.cumsum([0, *(len(one.exposure) for one in self.cells)])
         zero = self.edges[covariates.stratum]
         (entry, low, stop), live = np.zeros((3, len(data)), np.intp), np.zeros(len(data), bool)
@@ -67,9 +83,17 @@ class ProfileLikelihood:
             for (a, b, _, sign), rows in zip(runs, chosen, strict=True)
         ]
         first, last, weights = map(np.concatenate, zip(*pieces, strict=True))
-        self.matrix = covariates.matrix[np.concatenate(chosen)]  # (term of the likelihood, term)
+
+        # A change ends the piece before it, and starts one that runs to the next or to the end.
+        row, cut, terms = (one[live[changes.row]] for one in (changes.row, cut, changes.matrix))
+        further, cut = np.searchsorted(chosen[0], row), cut + zero[row]
+        ends = np.where(np.diff(row, append=-1) == 0, np.roll(cut, -1), stop[row])
+        np.minimum.at(last, further, cut)
+        first, last = np.r_[first, cut], np.r_[last, ends]
+        self.matrix = np.r_[covariates.matrix[np.concatenate(chosen)], terms]  # (piece, term)
         ones, block = np.ones(len(first)), np.repeat(np.arange(len(strata)), np.diff(self.edges))
-        self.terms = BaselineLikelihood(first, last, weights, ones, len(chosen[0]), block, odds)
+        events = len(chosen[0])
+        self.terms = BaselineLikelihood(first, last, weights, ones, events, block, odds, further)
 
         exposure = np.concatenate([one.exposure for one in self.cells])
         self.increments = Likelihood(*pieces[0], exposure).maximise(_ITERATIONS).position
@@ -84,15 +108,38 @@ class ProfileLikelihood:
             if not optimum.converged:
                 unknown = np.full((len(position),) * 2, np.nan)
                 return Iterate(position, -np.inf, unknown[0], unknown)
-            sums = terms.sums(optimum.position)
-            d1, d2 = terms.derivatives(sums)
+            pieces = terms.pieces(optimum.position)
+            d1, d2 = terms.derivatives(terms.by_term(pieces))
+            slopes = terms.by_term(pieces[:, None] * self.matrix)
             kept = (optimum.position > 0) | widest & (optimum.scaled_gradient > -_LEVEL)
             _, cross, drift = self._nuisance(terms, optimum.position, kept)
-            direct = (self.matrix.T * (d2 * sums - d1) * sums) @ self.matrix
-            gradient = (d1 * sums) @ self.matrix
+            direct = (slopes.T * d2) @ slopes
+            direct -= (self.matrix.T * (terms.by_piece(d1) * pieces)) @ self.matrix
+            gradient = d1 @ slopes
             information = direct - cross.T @ drift
             value = terms.value(optimum.position) if np.isfinite(information).all() else -np.inf
             return Iterate(position, value, gradient, information, 1e-13 * abs(value))
+
+    def maxima(self, search: Callable[..., CoxOptimum], free: np.ndarray) -> list[CoxOptimum]:
+        """Where searches from several starts end, the highest first.
+
+        If a term changes inside an event's interval, the baseline's mass there moves to one side of
+        the change or the other as the term's coefficient changes sign. So the profile has a kink at
+        0, and may have a maximum on each side. No search starts on a kink, and each side is tried.
+        """
+        kinked, increments = self.kinked & free, self.increments
+        usual = _OFF_KINK * kinked / np.sqrt(np.arange(len(free)) + 1)  # so that no two cancel
+        found = [(search(usual), self.increments)]
+        for k in np.flatnonzero(kinked):
+            best = found[0][0]
+            start = (best.point.position if best.outcome == "maximum" else usual).copy()
+            start[k] = -np.copysign(max(abs(start[k]), usual[k]), best.point.position[k])
+            self.increments = increments
+            other = search(start), self.increments
+            higher = other[0].point.value > best.point.value + _LEVEL / 100
+            found.insert(0 if higher else len(found), other)
+        self.increments = found[0][1]
+        return [optimum for optimum, _ in found]
 
     def level_direction(self, best: Iterate, axes: np.ndarray) -> np.ndarray | None:
         """A direction among the `axes` (term, k) in which the maximum is the edge of a plateau.
@@ -148,7 +195,7 @@ class ProfileLikelihood:
     def higher_start(self, best: Iterate) -> np.ndarray | None:
         """Coefficients that beat a local maximum, if stronger effects or far higher odds find any.
 
-        Only proportional odds under late entry have several maxima.
+        This is for proportional odds under late entry.
         """
         increments = self.increments
         for odds, effect in product((1.0, 100.0), (1.0, 2.0, 4.0, 8.0)):
@@ -162,7 +209,7 @@ class ProfileLikelihood:
         terms, optimum = self._best_baseline(position)
         information, _, drift = self._nuisance(terms, optimum.position, optimum.position > 0)
         support, found = np.r_[0, (optimum.position > 0).cumsum()][self.edges], []
-        first, stop = (ends[: terms.events] for ends in terms[:2])
+        first, stop = (ends[terms.event_pieces] for ends in terms[:2])
         for i, (data, one) in enumerate(zip(self.parts, self.cells, strict=True)):
             cells, kept = slice(*self.edges[i : i + 2]), np.zeros(len(drift), bool)
             kept[support[i] : support[i + 1]] = True
@@ -171,8 +218,8 @@ class ProfileLikelihood:
             own = np.zeros((len(finite), drift.shape[1]))
             own[finite] = drift[kept]
             flat = np.zeros((0, 2))
-            if data.entry.any() and not terms.odds:
-                rows = (cells.start <= first) & (first < cells.stop)
+            if (data.entry.any() or len(terms.further)) and not terms.odds:
+                rows = (cells.start <= first) & (first < np.minimum(stop, cells.stop))
                 runs = first[rows] - cells.start, stop[rows] - cells.start
                 ends = one.ranks.ends(one.cells.low, one.cells.high)
                 flat = ridges(*runs, optimum.scaled_gradient[cells], *ends)
@@ -189,22 +236,26 @@ class ProfileLikelihood:
 
     def _nuisance(
         self, terms: BaselineLikelihood, increments: np.ndarray, kept: np.ndarray
-    ) -> tuple[InformationMatrix, np.ndarray, np.ndarray]:
+    ) -> tuple[InformationMatrix | PiecewiseInformation, np.ndarray, np.ndarray]:
         """On the `kept` cells: the information about the increments, `cross` and `drift`."""
         small = terms.restricted(kept)
-        sums = small.sums(increments[kept])
-        d1, d2 = small.derivatives(sums)
-        mixed = small.ratios * (d1 - d2 * sums)
+        pieces = small.pieces(increments[kept])
+        sums = small.by_term(pieces)
+        d1, d2 = map(small.by_piece, small.derivatives(sums))
         cross = np.zeros((small.size, self.matrix.shape[1]))
         for k, column in enumerate(self.matrix.T):
-            cross[:, k] = small.by_cell(mixed * column)
+            slope = small.by_piece(small.by_term(pieces * column))
+            cross[:, k] = small.by_cell(small.ratios * (d1 * column - d2 * slope))
         ridge = _RIDGE * small.cost(sums) / np.where(increments > 0, increments, 1.0)[kept]
         information = small.information(sums)._replace(ridge=ridge)
         return information, cross, information.solver(_DENSE, _ACCURACY)(cross)
 
 
 def _variance(
-    information: InformationMatrix, kept: np.ndarray, finite: np.ndarray, gradients: np.ndarray
+    information: InformationMatrix | PiecewiseInformation,
+    kept: np.ndarray,
+    finite: np.ndarray,
+    gradients: np.ndarray,
 ) -> np.ndarray:
     solve = information.restricted(kept).solver(_DENSE, _ACCURACY)
     return (gradients[finite] * solve(gradients[finite])).sum(0)

@@ -13,18 +13,19 @@ information is sum expected * x x', less m m' for each denominator, with m its r
 of x. The baseline's hazard increment at a time is the sum of 1 / denominator there.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from censoro.classical.covariates import Covariates
 from censoro.classical.product_limit.risk import risk_sets
 from censoro.classical.proportional.baseline import Baseline
 from censoro.classical.proportional.exact import check_cost, tied_terms
+from censoro.classical.proportional.follow_up import FollowUp
+from censoro.classical.proportional.search import CoxOptimum
 from censoro.classical.runs import Spans
 from censoro.classical.steps import Steps
-from censoro.data import SurvivalData
 from censoro.errors import ModelError
 from censoro.numerics.newton import Iterate
 
@@ -45,7 +46,9 @@ class _Sums(NamedTuple):
 class PartialLikelihood:
     """The strata's event times lie end to end, so that each row is at risk at one run of them."""
 
-    def __init__(self, data: SurvivalData, covariates: Covariates, ties: str) -> None:
+    def __init__(self, follow_up: FollowUp, ties: str) -> None:
+        data, covariates, _ = follow_up
+        self.kinked = np.zeros(covariates.matrix.shape[1], bool)
         self.ties, self.matrix, self.weights = ties, covariates.matrix, data.weights
         strata = covariates.rows_by_stratum()
         self.parts = [data._rows(rows) for rows in strata]
@@ -55,6 +58,8 @@ class PartialLikelihood:
         self.first, self.stop = np.zeros((2, len(data)), np.intp)
         for rows, one, offset in zip(strata, sets, self.edges, strict=False):
             self.first[rows], self.stop[rows] = one.first + offset, one.stop + offset
+        # A spell that ends at time 0 leaves its subject's place in that risk set to the next one.
+        self.stop = np.where((data.left == 0) & (data._counts == 0), self.first, self.stop)
         self.event = data._exact & (data.weights > 0)
         self.survived = Spans(self.first, self.stop - self.event, self.edges[-1])
         self.events = self._at_events(self.weights)
@@ -88,6 +93,10 @@ class PartialLikelihood:
                 value, gradient, information = value - log, gradient - mean, information + spread
         value = float(value) if np.isfinite(value + information.sum()) else -np.inf
         return Iterate(position, value, gradient, information, 1e-13 * abs(value))
+
+    def maxima(self, search: Callable[..., CoxOptimum], free: np.ndarray) -> list[CoxOptimum]:
+        """The likelihood is concave, so one search is enough."""
+        return [search()]
 
     def covariance(self, best: Iterate, axes: np.ndarray) -> np.ndarray:
         """The inverse of the information within the span of the `axes` (term, k)."""

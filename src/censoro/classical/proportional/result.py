@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,11 +18,15 @@ from censoro.classical.coefficients import (
 from censoro.classical.covariates import Covariates
 from censoro.classical.estimate import CurveEstimate
 from censoro.classical.groups import GroupEstimates
+from censoro.classical.proportional.along import along_history
 from censoro.classical.proportional.baseline import Baseline, Predicted
 from censoro.classical.proportional.full import ProfileLikelihood
 from censoro.classical.proportional.partial import PartialLikelihood
 from censoro.classical.proportional.search import CoxOptimum, maximise_coefficients
 from censoro.data import SurvivalData
+from censoro.data.covariates import frame_to_predict
+from censoro.data.histories import spells_to_predict
+from censoro.data.messages import refuse_rows
 from censoro.errors import ConvergenceWarning, ExtrapolationWarning, ModelError, warn
 from censoro.lifetimes.wrappers import MODELS
 from censoro.summaries import report
@@ -34,6 +38,8 @@ if TYPE_CHECKING:
 _LARGEST_LOG_RATIO = 300.0
 # A baseline for every few subjects inflates effects: about 1.3 times in strata of 6.
 _MANY_STRATA, _SMALL_STRATUM = 5, 50
+# The fall in log likelihood that a 95% interval allows, and the standard errors that it spans.
+_PLAUSIBLE, _WALD = 1.92, 1.96
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,9 +58,11 @@ class CoxEstimate(Coefficients):
     method: str
     ties: str | None
     _covariates: Covariates
+    _counted: np.ndarray  # (spell, term): the values that the centred terms take
     _offsets: np.ndarray  # (stratum, term): what centring took from the covariates
     _likelihood: PartialLikelihood | ProfileLikelihood
     _optimum: CoxOptimum
+    _others: tuple[CoxOptimum, ...]  # where searches from other starts ended
     _covariance: np.ndarray  # of the scaled terms
     _finite: np.ndarray  # (term,): which have a finite estimate
     _max_iterations: int
@@ -94,14 +102,39 @@ class CoxEstimate(Coefficients):
             return curves[0]
         return GroupEstimates(dict(zip(strata.values, curves, strict=True)))
 
-    def predict(self, table: Any) -> Any:
+    def predict(self, table: Any = None, *, history: Any = None) -> Any:
         """The curve at new covariates, with limits that allow for the coefficients' error.
 
         A dict of single values gives a `CurveEstimate`. A table gives `GroupEstimates`, labelled
         by its index.
+
+        Args:
+            table: The covariates that stay constant; None if `history` has them all.
+            history: Those that change: `start`, from 0, and the values from each start on. If the
+                rows differ, its `subject` holds the labels of the table's index.
         """
         self._check_finite()
-        return self._covariates.predict(table, self._curve)
+        if history is None:
+            return self._covariates.predict(table, self._curve)
+        if self.model == "po":
+            raise ModelError("Proportional odds need constant covariates. Fit with model='ph'.")
+        frame, single = frame_to_predict(table, history)
+        spells = spells_to_predict(frame, history)
+        with spells.naming_rows(frame.index):
+            matrix, stratum = self._covariates.coded(spells.frame)
+        later = np.diff(spells.row, prepend=-1) == 0
+        refuse_rows(
+            np.bincount(spells.row, later & (stratum != np.roll(stratum, 1))) > 0,
+            "has a history that changes its stratum",
+            {"subject": frame.index},
+            "A curve has one baseline. Predict in each stratum, and multiply S at the change in "
+            "the first by survival(times, given=change) in the second.",
+        )
+        curves = [
+            self._curve(matrix[own], stratum[own[0]], spells.start[own[1:]])
+            for own in np.split(np.arange(len(later)), np.flatnonzero(~later)[1:])
+        ]
+        return curves[0] if single else GroupEstimates(dict(zip(frame.index, curves, strict=True)))
 
     def test(self, hypothesis: Any = None) -> pd.DataFrame:
         """The "wald", "score" and "likelihood-ratio" tests: `statistic`, `df` and `p_value`.
@@ -109,6 +142,9 @@ class CoxEstimate(Coefficients):
         Args:
             hypothesis: Coefficients' values by term; or one term or a list of them that are to be
                 0. A category's name stands for all its levels. By default every coefficient is 0.
+
+        The score is NaN at 0 for a term that changes inside an event's interval, since the profile
+        likelihood has a kink there.
         """
         if not self.converged:
             raise ModelError("The fit has not converged, so it has no tests. Raise max_iterations.")
@@ -116,11 +152,11 @@ class CoxEstimate(Coefficients):
         fixed = read_hypothesis(hypothesis, terms.names, terms.names, terms.design.expand)
         fixed, held = fixed * terms.scale, ~np.isnan(fixed)
         wald = quadratic_form((top.position - fixed)[held], self._covariance[held][:, held])
-        counted = self._covariates.matrix[self.data.weights > 0]
-        null, outcome, _ = maximise_coefficients(
-            self._likelihood.evaluate, counted, fixed, self._max_iterations
-        )
-        score = quadratic_form(null.gradient, null.information)
+        likelihood, most = self._likelihood, self._max_iterations
+        search = partial(maximise_coefficients, likelihood.evaluate, self._counted, fixed, most)
+        null, outcome, _ = likelihood.maxima(search, ~held)[0]
+        on_kink = (likelihood.kinked & (fixed == 0)).any()  # where the profile has no gradient
+        score = np.nan if on_kink else quadratic_form(null.gradient, null.information)
         ratio = max(2 * (top.value - null.value), 0.0)
         if null.value > top.value + 1e-6:
             raise ModelError(
@@ -128,7 +164,7 @@ class CoxEstimate(Coefficients):
                 "Use model='ph', or cs.regress."
             )
         reached = outcome in ("maximum", "limit")
-        if not reached or np.isnan(score):
+        if not reached or (np.isnan(score) and not on_kink):
             score, ratio = np.nan, ratio if reached else np.nan
             warn(
                 "Under the hypothesis the likelihood has no maximum that a test can use, so some "
@@ -178,7 +214,19 @@ class CoxEstimate(Coefficients):
                 "The likelihood is very lopsided, as few rows or an extreme covariate make it, so "
                 "Wald's limits and p-values are poor. Use the likelihood ratio of test()."
             )
-        if strata >= _MANY_STRATA and self.data.weights.sum() < _SMALL_STRATUM * strata:
+        top, reach = self._optimum.point, _WALD * np.sqrt(np.diag(self._covariance))
+        for point, _, _ in self._others:
+            fall, beyond = top.value - point.value, np.abs(point.position - top.position) > reach
+            if fall < _PLAUSIBLE and beyond.any():
+                terms, k = self._covariates.terms, beyond.argmax()
+                doubts.append(
+                    f"The log likelihood has a second peak, only {max(fall, 0):.2f} lower, where "
+                    f"the coefficient of {terms.names[k]!r} is "
+                    f"{point.position[k] / terms.scale[k]:.3g}. Wald's limits leave that out. Use "
+                    "the likelihood ratio of test(), or cs.regress."
+                )
+                break
+        if strata >= _MANY_STRATA and self.data._counts.sum() < _SMALL_STRATUM * strata:
             doubts.append(
                 f"With {strata:,} small strata the full likelihood overstates effects, however "
                 "many subjects there are. Merge strata, or use cs.regress with a frailty."
@@ -195,15 +243,22 @@ class CoxEstimate(Coefficients):
     def _baselines(self) -> list[Baseline]:
         return self._likelihood.baselines(self._optimum.point.position)
 
-    def _curve(self, row: np.ndarray, stratum: int) -> CurveEstimate:
+    def _curve(
+        self, row: np.ndarray, stratum: int, changes: np.ndarray | None = None
+    ) -> CurveEstimate:
+        """At the terms (term,); or at those (spell, term) of the spells between `changes`."""
         position, baseline = self._optimum.point.position, self._baselines[stratum]
         row = row - self._offsets[stratum]
-        if abs(row @ position) > _LARGEST_LOG_RATIO:
+        logs = row @ position
+        if abs(furthest := max(np.ravel(logs), key=abs)) > _LARGEST_LOG_RATIO:
             raise ModelError(
                 f"Those covariates are too far from the data's: the ratio to the mean subject is "
-                f"exp({row @ position:.0f}). Use predict at typical values, or center() the terms."
+                f"exp({furthest:.0f}). Use predict at typical values, or center() the terms."
             )
-        ratio, odds = float(np.exp(row @ position)), self.model == "po"
-        steps = baseline.at(ratio, odds)
-        inference = Predicted(steps, baseline, row, ratio, self._covariance, odds)
+        ratio, odds = np.exp(logs), self.model == "po"
+        if changes is None:
+            steps = baseline.at(ratio, odds)
+            inference = Predicted(steps, baseline, row, ratio, self._covariance, odds)
+        else:
+            inference = along_history(baseline, row, ratio, changes, self._covariance)
         return CurveEstimate(inference, MODELS[self.model][1], baseline.data, None, self.converged)
