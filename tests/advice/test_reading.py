@@ -52,6 +52,7 @@ DATED, VISITS = "origin,time,event / 2024-01-01,", "subject,time,result / a,0,0 
 DAYS, FROM_2024 = {"unit": "days"}, {"origin": "2024-01-01", "unit": "days"}
 BY_COLUMN = {"origin": "origin", "unit": "days"}
 CODES, ARM = {"event_values": "2", "censored_values": "0"}, {"covariates": "arm"}
+WHY = {"cause": "why"}
 OMIT_1 = "missing={'event': '1'} and omit='unobserved'", "--missing event=1 and --omit unobserved"
 UNOBSERVED = "omit='unobserved'", "--omit unobserved"
 PREVALENT = "omit='prevalent'", "--omit prevalent"
@@ -185,6 +186,39 @@ ADD_OPTIONS = [
     ("left,right,status / 4,4,0 / 5,5,1", {}, "event=False", "--no-event"),
     ("id,arm,left,right / 1,OS,1,2 / 1,PFS,1,2", {}, "covariates='arm'", "--by arm"),
     ("id,left,right / 1,1,2 / 1,1,2", {}, "subject=False", "--no-subject"),
+    ("time,event,cutoff / 1,1,5", {}, "cutoff='cutoff'", "--cutoff cutoff"),
+    ("time,event,cutoff / 1,1,5", {}, "cutoff=False", "--no-cutoff"),
+    ("time,cutoff / 1,5", {}, "cutoff='cutoff'", "--cutoff cutoff"),
+    ("time,status / 1,a / 2,b", {"cutoff": "5"}, "event=False", "--no-event"),
+    ("time / 1", {"cutoff": "2024-01-01"}, "cutoff=30", "--cutoff 30"),
+    (
+        "origin,time / 45352,45370",
+        BY_COLUMN | {"cutoff": "2024-04-15"},
+        "date_format='serial'",
+        "--date-format serial",
+    ),
+    ("time,cause / 1,a / 2,", {}, "cause='cause'", "--cause cause"),
+    ("time,event / 1,0 / 1,1 / 2,2", {}, "cause='event'", "--cause event"),
+    ("time,event,cause / 1,1,a / 2,1,b", {}, "cause='cause'", "--cause cause"),
+    ("time,event,cause / 1,1,a / 2,1,b", {}, "cause=False", "--no-cause"),
+    ("left,right,status / 1,2,1 / 1,2,2 / 3,,0", {}, "cause='status'", "--cause status"),
+    ("left,right,status / 1,2,1 / 1,2,2 / 3,,0", {}, "cause=False", "--no-cause"),
+    ("id,entry,time,event / 1,0,2,0 / 1,2,5,1", {}, "subject='id'", "--subject id"),
+    ("id,entry,time,event / 1,0,2,0 / 1,2,5,1", {}, "subject=False", "--no-subject"),
+    (
+        "id,start,time,event,arm / 1,0,2,0,a / 1,2,5,1,b",
+        ARM,
+        "subject='id' and entry='start'",
+        "--subject id and --entry start",
+    ),
+    ("time,status,why / 1,1,a / 2,1,", WHY, "event='status'", "--event status"),
+    ("time,why / 1,a / 2, / 3,unk", WHY, "unknown_cause='unk'", "--unknown-cause unk"),
+    ("time,why / 1,a / 2, / 3,unk", WHY, "categorical='why'", "--categorical why"),
+    ("time,why / 1,1 / 2,0 / 3,2 / 4,2a", WHY, "categorical='why'", "--categorical why"),
+    ("time,why / 1,1 / 2,0 / 3,2 / 4,x", WHY, "unknown_cause='x'", "--unknown-cause x"),
+    ("left,right,why / 1,2,1 / 2,2,0", WHY, "categorical='why'", "--categorical why"),
+    ("time,event,why / 1,1,a / 2,0,0 / 3,1,0", WHY, "unknown_cause='0'", "--unknown-cause 0"),
+    ("time,event,why / 1,1,a / 2,0,b", WHY, "missing={'why': 'b'}", "--missing why=b"),
     (f"{VISITS} / a,6,0", {}, "reversals='ignore'", "--reversals ignore"),
     (f"{VISITS} / b,,", {}, *UNOBSERVED),
     (f"{ENDS} / NA,NA", {}, *UNOBSERVED),
@@ -198,6 +232,23 @@ ADD_OPTIONS = [
 
 # The file, the options, words of the message, and the options that do as they say.
 CHANGE_OPTIONS = [
+    ("time,event / 1,1 / 2,0", {"cutoff": "5"}, "is just the end of follow-up, leave out", {}),
+    ("time,why / 1,a / 2,b", WHY, "all that mean censoring", WHY | {"censored_values": "b"}),
+    ("time,why / 1,a / 2,b", WHY, "or all the causes", WHY | {"event_values": ["a", "b"]}),
+    ("time,why / 1,1 / 2,0 / 3,", WHY, "add '' to", WHY | {"censored_values": ["0", ""]}),
+    ("time,why / 1,1 / 2,0 / 3,NA", WHY, "of an unknown cause", WHY | {"unknown_cause": "NA"}),
+    (
+        "id,start,time,event / 1,0,2,0 / 1,2,5,1",
+        {},
+        "spells of one follow-up, give",
+        {"subject": "id", "entry": "start"},
+    ),
+    (
+        "id,time,event / 1,2,0 / 1,5,1",
+        {"subject": "id"},
+        "If the rows are visits",
+        {"subject": "id", "result": "event"},
+    ),
     (
         "time,event / 1,0 / 1,2 / 2,1",
         CODES | {"missing": "1"},

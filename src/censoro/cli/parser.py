@@ -16,16 +16,20 @@ _COLUMNS = {
     "event": "1, true or yes for an event; 0, false or no for right censoring",
     "occurred": "whether the event had happened by the one inspection at --time",
     "interval": "times written as 12, 12+, <12 or (6, 10]",
-    "subject": "the subject, in a table with a row for each visit",
+    "subject": "the subject, in a table with a row for each visit, or for each spell from --entry",
     "result": "whether the event had happened by that visit",
     "entry": "when the subject came under observation",
     "weights": "how many subjects the row stands for",
+    "cutoff": "a row is seen only because its event came by then: a column, or one number or date",
+    "cause": "the cause of each event; it may be the status itself, with 0 or a blank if censored",
     "origin": "the date that times count from: a column, or one date such as 2020-01-31",
 }
 _IGNORED = {
     "entry": "ignore a column called entry",
     "weights": "ignore a column called weights, or one that looks like frequencies",
     "event": "do not compare the ends with a column of statuses",
+    "cutoff": "do not look for a column of cutoffs",
+    "cause": "do not look for a column of causes",
     "subject": "do not look for a subject on several rows",
 }
 _EXIT_CODES = (
@@ -102,7 +106,7 @@ def _add_columns(command: argparse.ArgumentParser) -> None:
         "columns",
         "Name those of one form: --left and --right; --time and --event; --time and --occurred; "
         "--interval; or --subject, --time and --result. A column that is called by its option's "
-        "name is found without it.",
+        "name is found without it, except for --cutoff, --cause, and the --subject of spells.",
     ).add_argument
     for role, meaning in _COLUMNS.items():
         add(f"--{role}", type=typed, metavar="COLUMN", help=meaning)
@@ -113,6 +117,9 @@ def _add_columns(command: argparse.ArgumentParser) -> None:
     add("--closed", choices=["right", "both"], help="(left, right] or [left, right]")
     add("--event-values", **_several("CODE"), help="the codes that mean an event")
     add("--censored-values", **_several("CODE"), help="the codes that mean none")
+    add(
+        "--unknown-cause", **_several("CODE"), help="the codes in --cause for one that is not known"
+    )
     add(
         "--reversals",
         choices=["refuse", "ignore"],

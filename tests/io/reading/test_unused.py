@@ -38,7 +38,7 @@ def test_other_codes_raise_a_doubt(read, name, yes, no):
         ("event", "1 NA 1 1 0"),
         ("cens", "0 0 -1 2 1"),  # brms
         ("censored", "no no yes yes yes"),
-        ("status", "death relapse death relapse alive"),
+        ("status", "death death death death alive"),
     ],
 )
 def test_a_status_that_agrees_with_the_ends(read, name, codes):
@@ -90,9 +90,9 @@ def test_a_row_number_does_not_hide_the_subject(read):
 
 def test_spells_of_one_subject_must_not_overlap(read):
     spells = "id,entry,time,event\n1,4,9,1\n1,0,4,{}\n,0,3,1\n,0,5,0\n"
-    assert read(spells.format(0)) == cs.SurvivalData(
-        [9, 4, 3, 5], [9, None, 3, None], entry=[4, 0, 0, 0]
-    )
+    with pytest.warns(UserWarning, match=r"several spells of follow-up \(lines 2, 3\)"):
+        data = read(spells.format(0))
+    assert data == cs.SurvivalData([9, 4, 3, 5], [9, None, 3, None], entry=[4, 0, 0, 0])
     for content in (spells.format(1), spells.format(0).replace("1,4,9", "1,2,9")):
         with pytest.warns(UserWarning, match="1 subject, such as"):
             read(content)

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from censoro.data import SurvivalData
-from censoro.errors import DataError
-from censoro.io.reading import omissions, roles, totals
+from censoro.data.messages import counted
+from censoro.errors import DataError, warn
+from censoro.io.reading import causes, omissions, roles, totals
+from censoro.io.reading.cells import clean, is_missing, text_of
 from censoro.io.reading.covariates import read_covariate
 from censoro.io.reading.fields import Field, naming_lines
 from censoro.io.reading.notation import split_intervals
 from censoro.io.reading.numbers import read_numbers
-from censoro.io.reading.options import Options
+from censoro.io.reading.options import STATUSES, Options
 from censoro.io.reading.sources import Source, load
 from censoro.io.reading.statuses import read_status
 from censoro.io.reading.table import Column, Table
@@ -29,6 +31,11 @@ _STATUSES: dict[str, Any] = {
     "event": SurvivalData.from_events,
     "occurred": SurvivalData.from_current_status,
 }
+_TIMED = ("left", "right", "time", "entry", "cutoff", "origin")
+_NAME_THE_STARTS = (
+    "Name the column in which spells start with entry=. If the rows are visits, name their status "
+    "with result= instead."
+)
 
 
 @dataclass(frozen=True)
@@ -56,56 +63,98 @@ def read_file(path: Source, options: Options) -> Reading:
     totals.check_labels(table, options)
     columns = roles.role_columns(table, form, options)
     subjects = Subjects(columns["subject"], options) if "subject" in columns else None
-    rows = subjects.first if subjects else np.arange(len(table.lines))
+    visits = subjects if "result" in columns else None
+    rows = visits.first if visits else np.arange(len(table.lines))
 
     timed, closed = {}, options.closed
     if "interval" in columns:
         timed["left"], timed["right"], closed = _intervals(columns["interval"], options)
-    timed |= {r: columns[r] for r in ("left", "right", "time", "entry", "origin") if r in columns}
+    timed |= {role: columns[role] for role in _TIMED if role in columns}
     times, no_origin = _times(timed, subjects, options)
-    fields = {role: Field(values, timed[role], rows) for role, values in times.items()}
+    fields = {role: Field(times[role], timed[role], rows) for role in timed if role in times}
     if "weights" in columns:
         [weights] = read_numbers([columns["weights"]], options)
         fields["weights"] = Field(weights, columns["weights"], rows)
-    if not subjects:
+    if not visits:
         totals.check_sums(table, [times[r] for r in ("left", "right", "time") if r in times])
-    for role in _STATUSES.keys() & columns.keys():
-        status = read_status(columns[role], options)
-        _refuse_unobserved(columns[role], np.isnan(status), "gives no status", options)
-        fields[role] = Field(status, columns[role], rows)
-    if (options.event_values or options.censored_values) and "time" not in columns:
-        raise DataError("event_values= and censored_values= need a column of statuses or results.")
-    if subjects:
-        results = np.where(no_origin, np.nan, read_status(columns["result"], options))
-        fields, marked = by_subject(fields, subjects, columns["result"], results, options)
+    status = _status(columns, times, options)
+    if "cause" in columns:
+        labels = causes.read_causes(columns, status, subjects, options)
+        fields["cause"] = Field(labels, columns["cause"], rows)
+    if visits:
+        results = np.where(no_origin, np.nan, status)
+        fields, marked = by_subject(fields, visits, columns["result"], results, options)
     else:
-        marked = omissions.marked({role: field.values for role, field in fields.items()}, False)
+        if "time" in columns:
+            role = "occurred" if "occurred" in columns else "event"
+            fields[role] = Field(status, columns.get(role, columns["time"]), rows)
+        own = {role: field.values for role, field in fields.items()}
+        marked = omissions.marked(own, False)
+        if subjects:
+            marked = omissions.of_whole_subjects(own, subjects.codes)
+            column = replace(subjects.column, hint=_NAME_THE_STARTS * ("entry" not in columns))
+            fields["subject"] = Field(subjects.labels, column, rows)
 
     omitted = {kind: chosen for kind, chosen in marked.items() if kind in options.omit}
-    keep = omissions.kept(table, rows, omitted, "subject" if subjects else "row")
+    keep = omissions.kept(table, rows, omitted, "subject" if visits else "row")
     fields = {role: Field(f.values[keep], f.column, f.rows[keep]) for role, f in fields.items()}
-    if "event" in columns:  # an exit before entry is more often measured from the entry
+    if "event" in fields:  # an exit before entry is more often measured from the entry
         del marked["prevalent"]
+    by_role = {role: field.values for role, field in fields.items()}
+    if "cutoff" in times:  # which has no field if it is one time for all rows
+        by_role.setdefault("cutoff", times["cutoff"][rows[keep]])
     with naming_lines(fields, columns.get("origin"), {k: m[keep] for k, m in marked.items()}):
-        data = _build(fields, closed or "right")
+        ends, data = _build(by_role, closed or "right")
+    _warn_of_censoring_before_cutoffs(ends, data, table, rows[keep])
 
     covariates = {}
     for name, column in roles.covariate_columns(table, columns, options).items():
         values = read_covariate(column, options)
-        own = (subjects.shared_rows(column, values) if subjects else rows)[keep]
-        values = values.iloc[own].reset_index(drop=True)
+        sources = (visits.shared_rows(column, values) if visits else rows)[keep]
+        values = values.iloc[sources].reset_index(drop=True)
         if values.dtype == "category":
             values = values.cat.remove_unused_categories()
-        covariates[name] = Field(values, column, own)
+        covariates[name] = Field(values, column, sources)
     named = [field.column for field in covariates.values() if options.covariates is not True]
-    unused = Unused(data, table, rows[keep], [*columns.values(), *named])
+    unused = Unused(ends, table, rows[keep], [*columns.values(), *named])
     check_unused(unused, columns, named, options)
     return Reading(data, covariates, table, columns, rows[keep], fields)
 
 
-def _refuse_unobserved(column: Column, blank: np.ndarray, cause: str, options: Options) -> None:
+def _status(
+    columns: dict[str, Column], times: dict[str, np.ndarray], options: Options
+) -> np.ndarray:
+    """1 for each row of the table that has an event, 0 for none, and NaN if it does not say."""
+    column = next((columns[role] for role in STATUSES if role in columns), None)
+    visits, hint = "result" in columns, ""
+    if causes.is_also_status(columns):
+        column = column or columns["cause"]
+        status = causes.status_from_causes(column, options, visits=visits)
+        cell = column.table.cells[np.isnan(status).argmax(), column.position]
+        if is_missing(clean(cell)):
+            hint = (
+                f" If it means censoring, add {text_of(clean(cell))!r} to censored_values=; if an "
+                "event of an unknown cause, to unknown_cause=."
+            )
+    elif column:
+        status = read_status(column, options)
+    elif options.event_values or (options.censored_values and "cause" not in columns):
+        raise DataError("event_values= and censored_values= need a column of statuses or results.")
+    elif "time" in columns:
+        return np.ones(len(times["time"]))
+    else:
+        seen = np.isfinite(times["right"])
+        return np.where(seen | np.isfinite(times["left"]), seen, np.nan)
+    if not visits:
+        _refuse_unobserved(column, np.isnan(status), "gives no status", options, hint)
+    return status
+
+
+def _refuse_unobserved(
+    column: Column, blank: np.ndarray, cause: str, options: Options, hint: str = ""
+) -> None:
     if "unobserved" not in options.omit:
-        remedy = f"Fill it in. {omissions.REMEDIES['unobserved']}"
+        remedy = f"Fill it in.{hint} {omissions.REMEDIES['unobserved']}"
         column.refuse_rows(blank, cause, remedy, skip=True)
 
 
@@ -123,7 +172,10 @@ def _times(
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The times (row,) from the origin, by role; and the rows whose origin is missing."""
     table = next(iter(columns.values())).table
-    values, scale = read_times(columns, roles.fixed_origin(table, options), options)
+    values, scale, dated = read_times(columns, roles.fixed_date(table, "origin", options), options)
+    if options.has_cutoff and "cutoff" not in columns:
+        cutoff = roles.fixed_cutoff(table, dated, scale, options)
+        values["cutoff"] = np.full(len(table.lines), cutoff)
     no_origin = np.zeros(len(table.lines), bool)
     if origin := columns.get("origin"):
         if subjects:
@@ -136,9 +188,25 @@ def _times(
     return {role: (times - start) / scale for role, times in values.items()}, no_origin
 
 
-def _build(fields: dict[str, Field], closed: Any) -> SurvivalData:
-    values: dict[str, Any] = {role: field.values for role, field in fields.items()}
+def _build(values: dict[str, Any], closed: Any) -> tuple[SurvivalData, SurvivalData]:
+    """The data as their ends alone give them; and with their cutoffs, causes and subjects."""
+    more = {role: values.pop(role) for role in ("cutoff", "cause", "subject") if role in values}
     for role in _STATUSES.keys() & values.keys():
         data = _STATUSES[role](**values)
         values = {name: getattr(data, name) for name in ("left", "right", "entry", "weights")}
-    return SurvivalData(**values, closed=closed)
+    ends = SurvivalData(**values, closed=closed)
+    return ends, SurvivalData(**values, closed=closed, **more) if more else ends
+
+
+def _warn_of_censoring_before_cutoffs(
+    ends: SurvivalData, data: SurvivalData, table: Table, rows: np.ndarray
+) -> None:
+    """The date on which a study closed is called its cutoff too, and truncates nobody."""
+    if len(censored := rows[np.isinf(ends.right) & np.isfinite(data.right)]):
+        warn(
+            f"{table.source}: an event between the censoring and the cutoff is assumed for "
+            f"{counted(len(censored), 'right-censored row')} ({table.listing(censored)}), since a "
+            "cutoff says that a row is in the file only because its event came by then. If the "
+            "cutoff is just the end of follow-up, leave out cutoff=.",
+            UserWarning,
+        )

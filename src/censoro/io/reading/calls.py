@@ -40,9 +40,12 @@ def read(  # type: ignore[misc]
     result: str | None = None,
     entry: str | Literal[False] | None = None,
     weights: str | Literal[False] | None = None,
+    cutoff: str | float | datetime.date | Literal[False] | None = None,
+    cause: str | Literal[False] | None = None,
     closed: Literal["right", "both"] | None = None,
     event_values: Codes = (),
     censored_values: Codes = (),
+    unknown_cause: Codes = (),
     reversals: Literal["refuse", "ignore"] = "refuse",
     omit: Names = (),
     origin: str | datetime.date | None = None,
@@ -62,11 +65,12 @@ def read(  # type: ignore[misc]
 
     Name the columns of one form: `left` and `right`; `time` and `event`; `time` and `occurred`;
     `interval`; or `subject`, `time` and `result`. A column that is called by its keyword need
-    not be named. Letter case and stray spaces do not matter.
+    not be named, except for `cutoff`, `cause`, and the `subject` of spells. With `cause` or
+    `cutoff`, `time` needs no status. Letter case and stray spaces do not matter.
 
     Other columns are looked at for signs of a misreading: a status that contradicts the ends,
-    frequencies, and a subject on several rows. False for `event`, `weights` or `subject` turns
-    that check off.
+    frequencies, cutoffs, causes, and a subject on several rows. False for `event`, `weights`,
+    `cutoff`, `cause` or `subject` turns that check off.
 
     Args:
         path: The file's path, or the open file. The format is told from the content.
@@ -77,13 +81,19 @@ def read(  # type: ignore[misc]
         occurred: With `time`, whether the event had happened by that one inspection.
         interval: One column in the notations 12, 12+, <12 and (6, 10].
         subject: With `time` and `result`, a table with a row for each visit. It gives a row for
-            each subject, from the last negative result to the first positive one.
+            each subject, from the last negative result to the first positive one. In any other
+            form, rows with one label are spells of one subject, which start at `entry`.
         result: Whether the event had happened by that visit.
         entry: As in `SurvivalData`. False ignores a column of that name.
         weights: Likewise.
+        cutoff: A row is seen only because its event came by then. A column, or one number or date
+            for all rows, written as the file's times are and counted from the `origin` likewise.
+        cause: The cause of each event. It may be the status itself, in which 0, or else a blank,
+            or the `censored_values` mean censoring and all other codes are causes.
         closed: As in `SurvivalData`. By default "right", or what `interval`'s brackets say.
         event_values: The codes in `event`, `occurred` or `result` that mean an event.
         censored_values: The codes that mean none. Needed if there are several.
+        unknown_cause: The codes in `cause` that mean an event whose cause is not known.
         reversals: Whether to "refuse" or "ignore" a negative result after a positive one.
         omit: Whom to leave out, with a warning that counts them. "unobserved": those with no
             result, time or status. "prevalent": those whose event came by the origin, by their

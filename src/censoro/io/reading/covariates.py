@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _NO_LABEL = {"", ".", "NA", "N/A", "n/a", "<NA>", "NaN", "nan", "NULL"}
 # Digits that a number would not keep: leading zeros, or more than a float holds.
 _IDENTIFIER = re.compile(r"0\d+|\d{16,}")
+_WHOLE = re.compile(r"(0|-?[1-9]\d{0,14})(?:[.,]00?)?")
 
 
 def is_categorical(name: str, options: Options) -> bool:
@@ -81,6 +82,15 @@ def read_labels(column: Column, options: Options) -> pd.Series:
         _check_spellings(column, texts, labels)
     codes = pd.Index(labels, object).get_indexer(texts)
     return pd.Series(pd.Categorical.from_codes(codes[column.codes], labels))
+
+
+def with_whole_numbers(labels: pd.Series, column: Column, options: Options) -> pd.Categorical:
+    """The labels as integers, if all are written as such and the column is not `categorical`."""
+    found = [_WHOLE.fullmatch(label) for label in labels.cat.categories]
+    numbers = [int(whole[1]) for whole in found if whole]
+    if len(set(numbers)) == len(found) and not is_categorical(column.name, options):
+        labels = labels.cat.rename_categories(numbers).cat.reorder_categories(sorted(numbers))
+    return labels.array.copy()
 
 
 def _natural(label: str) -> tuple[float, str]:

@@ -34,7 +34,8 @@ def naming_lines(
     except DataError as error:
         if (fault := error._fault) is None:
             raise DataError(f"{table.source}: {error}") from None
-    shown = [fields[role] for role in fault.columns if role in fields]
+    roles = ["time" if r in ("left", "right") and "time" in fields else r for r in fault.columns]
+    shown = [fields[role] for role in roles if role in fields]
     shown = shown or [fields[role] for role in ("left", "right", "time") if role in fields]
     rows = shown[-1].rows[fault.rows]
     cells = [(field.column, field.rows[fault.rows[0]]) for field in shown]
@@ -47,4 +48,4 @@ def naming_lines(
     if "no number" in fault.cause or "missing or infinite time" in fault.cause:
         remedies.append(table.skipping(rows[0]))
     cause = f"the row {fault.cause} ({', '.join(quotes)})"
-    table.refuse(rows, cause, " ".join(filter(None, remedies)))
+    table.refuse(rows, cause, " ".join(filter(None, dict.fromkeys(remedies))))

@@ -11,7 +11,7 @@ import numpy as np
 from censoro.errors import DataError
 from censoro.io.reading.cells import clean, quoted, text_of
 from censoro.io.reading.decoding import UNDECODED, decodings
-from censoro.io.reading.options import NAME_THE_COLUMNS, Options
+from censoro.io.reading.options import NAME_THE_COLUMNS, ROLES, Options
 from censoro.io.reading.table import Table
 
 # The header must be among this many rows from the top.
@@ -81,7 +81,8 @@ def find_header(table: Table, options: Options) -> Header | None:
             names = [] if table.lines[row] in options.skip else names_of(cells)
             found = [form for form in group if all(positions(names, n) for n in form.values())]
             if found:
-                header = Header(row, found)  # merged cells repeat the names in the next row
+                # Merged cells repeat the names in the next row.
+                header = Header(row, options.preferred(found))
             elif header:
                 break
         if header:
@@ -104,12 +105,21 @@ def no_header(tables: Sequence[Table], options: Options) -> DataError:
         return table.separator != " ", sum(bool(positions(names, n)) for n in wanted), words
 
     table, row, names = max(rows, key=likeness)
-    absent = min(([n for n in form.values() if not positions(names, n)] for form in forms), key=len)
+    lacking = [[n for n in form.values() if not positions(names, n)] for form in forms]
+    absent = min(lacking, key=lambda some: (len(some), options.cause not in some))
     has = f"{table.place(row).capitalize()} has" if table.lines[row] else "It has"
     fault = f"no column {' or '.join(map(repr, absent))}.{_suggestion(absent[0], names)}"
-    if len(forms) > 1 and not any(positions(names, name) for name in wanted):
+    named = any(getattr(options, role) for role in ROLES)
+    if not named and len(forms) > 1 and not any(positions(names, name) for name in wanted):
         fault = "no header with columns called left and right, or time and event."
-    return DataError(f"{table.source} has {fault} {has} {_listed(names)}. {NAME_THE_COLUMNS}")
+    remedy = NAME_THE_COLUMNS
+    for role, meaning in (
+        ("cause", "is blank on censored rows"),
+        ("cutoff", "truncates the times"),
+    ):
+        if getattr(options, role) is None and positions(names, role):
+            remedy += f" If the column {role!r} {meaning}, give {role}={role!r}."
+    return DataError(f"{table.source} has {fault} {has} {_listed(names)}. {remedy}")
 
 
 def blank_rows(cells: np.ndarray) -> np.ndarray:

@@ -32,6 +32,14 @@ def marked(values: dict[str, np.ndarray], visits: bool) -> dict[str, np.ndarray]
     return {"unobserved": unobserved, "prevalent": (right <= entry) & ~reversed_ends}
 
 
+def of_whole_subjects(values: dict[str, np.ndarray], subject: np.ndarray) -> dict[str, np.ndarray]:
+    """As `marked`, for spells. A subject enters with its first, and is left out with them all."""
+    entry = np.full(subject.max() + 1, np.nan)
+    np.fmin.at(entry, subject, values.get("entry", 0.0))
+    rows = marked(values | {"entry": entry[subject]}, False)
+    return {kind: np.bincount(subject, chosen)[subject] > 0 for kind, chosen in rows.items()}
+
+
 def kept(table: Table, rows: np.ndarray, omitted: dict[str, np.ndarray], noun: str) -> np.ndarray:
     """Which of the data's rows stay. `rows` are their positions in the table."""
     keep = np.ones(len(rows), bool)

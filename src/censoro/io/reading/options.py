@@ -1,6 +1,8 @@
 """The checked options of `read`."""
 
 import datetime
+import math
+import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -52,9 +54,12 @@ class Options:
     result: str | None = None
     entry: str | Literal[False] | None = None
     weights: str | Literal[False] | None = None
+    cutoff: str | float | datetime.date | Literal[False] | None = None
+    cause: str | Literal[False] | None = None
     closed: Literal["right", "both"] | None = None
     event_values: Any = ()
     censored_values: Any = ()
+    unknown_cause: Any = ()
     reversals: str = "refuse"
     omit: Any = ()
     origin: str | datetime.date | None = None
@@ -73,6 +78,9 @@ class Options:
     def __post_init__(self) -> None:
         for name in ("event_values", "censored_values", "categorical", "missing", "omit"):
             setattr(self, name, several(getattr(self, name)))
+        self.unknown_cause = several(self.unknown_cause)
+        if self.unknown_cause and not self.cause:
+            raise DataError("unknown_cause= needs a column of causes. Name it with cause=.")
         if self.covariates is not True:
             self.covariates = () if self.covariates is False else several(self.covariates)
         self.skip = tuple(checked_count(line, "skip", 1) for line in several(self.skip))
@@ -89,11 +97,21 @@ class Options:
             check_method(self.unit, SECONDS, "unit")
 
     @property
+    def has_cutoff(self) -> bool:
+        """Whether the rows are right-truncated."""
+        return self.cutoff is not None and self.cutoff is not False
+
+    @property
     def forms(self) -> list[dict[str, str]]:
         """The forms that have all the named roles, each with its columns' names by role."""
         named = {role for role in ROLES if getattr(self, role)}
         ignored = {role for role in ROLES if getattr(self, role) is False}
-        fitting = [form for form in FORMS if named <= set(form) and not ignored & set(form)]
+        forms: list[tuple[str, ...]] = list(FORMS)
+        # A column of causes can be the status. Under a cutoff every row has its event.
+        forms += [("time", "cause")] if self.cause else [("time",)] * self.has_cutoff
+        if self.subject:  # whose rows are spells, unless they are visits
+            forms += [("subject", *form) for form in forms if "subject" not in form]
+        fitting = [form for form in forms if named <= set(form) and not ignored & set(form)]
         if not fitting:
             given = ", ".join(
                 f"{role}={'False' * (role in ignored)}" for role in ROLES if role in named | ignored
@@ -101,15 +119,32 @@ class Options:
             raise DataError(f"{given} do not go together. {NAME_THE_COLUMNS}")
         return [{role: getattr(self, role) or role for role in form} for form in fitting]
 
+    def preferred(self, forms: list[dict[str, str]]) -> list[dict[str, str]]:
+        """Of the forms that a header fits, those that do not give way to another."""
+        if self.subject and (visits := [form for form in forms if "result" in form]):
+            return visits
+        if any(set(STATUSES) & set(form) for form in forms):
+            return [form for form in forms if "time" not in form or set(STATUSES) & set(form)]
+        return forms
+
     def _check_names(self) -> None:
-        names = [(role, getattr(self, role)) for role in ROLES]
-        names = [pair for pair in names if pair not in (("event", False), ("subject", False))]
+        names = [(role, getattr(self, role)) for role in (*ROLES, "cause")]
+        ignored = [(role, False) for role in ("event", "subject", "cause")]
+        names = [pair for pair in names if pair not in ignored]
         names += [(role, getattr(self, role) or None) for role in ("entry", "weights")]
         names += [("categorical", name) for name in self.categorical]
         if self.covariates is not True:
             names += [("covariates", name) for name in self.covariates]
         if not isinstance(self.origin, datetime.date):
             names.append(("origin", self.origin))
+        if isinstance(self.cutoff, str):
+            names.append(("cutoff", self.cutoff))
+        elif self.has_cutoff and not isinstance(self.cutoff, datetime.date):
+            value: Any = self.cutoff
+            if value is True or not isinstance(value, numbers.Real) or math.isnan(value):
+                raise ValueError(
+                    f"cutoff takes a column's name, one number or one date, not {value!r}."
+                )
         for role, name in [*names, ("sheet", self.sheet)]:
             if name is not None and not (isinstance(name, str) and name.strip()):
                 raise ValueError(f"{role} takes a name as the file has it, not {name!r}.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Any
+from typing import Any, cast
 
 from censoro.errors import DataError
 from censoro.io.reading import dates
@@ -17,7 +17,7 @@ _ALL_COLUMNS = "Or name only the covariates that you need."
 
 
 def role_columns(table: Table, form: dict[str, int], options: Options) -> dict[str, Column]:
-    """The form's columns, and those of the entry, the weights and the origin."""
+    """The form's columns, and those of the entry, weights, cause, cutoff and origin."""
     columns = {
         role: _column(table, at, "visit" if role == "time" and "result" in form else role, options)
         for role, at in form.items()
@@ -28,12 +28,19 @@ def role_columns(table: Table, form: dict[str, int], options: Options) -> dict[s
             name, hint = role, f"The column is used because of its name; {role}=False ignores it."
         if name:
             columns[role] = _column(table, locate(table, name), role, options, hint)
+    if options.cause:
+        columns["cause"] = _column(table, locate(table, options.cause), "cause", options)
+    cutoff = options.cutoff
+    if isinstance(cutoff, str) and (
+        positions(table.names, cutoff) or not _is_time(cutoff, options)
+    ):
+        columns["cutoff"] = _column(table, locate(table, cutoff), "cutoff", options)
 
     origin = options.origin
     if origin is None and positions(table.names, "origin"):
         kinds = [kind_of(columns[role], options.date_format) for role in TIMES if role in columns]
         origin = "origin" if "date" in kinds else None
-    if isinstance(origin, str) and fixed_origin(table, options) is None:
+    if isinstance(origin, str) and fixed_date(table, "origin", options) is None:
         columns["origin"] = _column(table, locate(table, origin), "origin", options)
     return columns
 
@@ -53,29 +60,59 @@ def _column(table: Table, position: int, role: str, options: Options, hint: str 
             own += several(codes) if locate(table, name) == position else ()
     if role == "result":  # a 0 that stands for a missing time is still a negative result
         plain = [code for code in plain if code_of(clean(code)) not in ("0", "1")]
-    elif role in ("event", "occurred", "subject", "weights"):
+    elif role in ("event", "occurred", "cause", "subject", "weights"):
         plain = []
     return table.column(position, role, plain + own, hint)
 
 
-def fixed_origin(table: Table, options: Options) -> datetime | None:
-    """The one date from which all rows count, if the origin is that and not a column."""
-    origin = options.origin
-    if not origin or (isinstance(origin, str) and positions(table.names, origin)):
+def _is_time(text: str, options: Options) -> bool:
+    return _number(text) is not None or bool(_dates(text, options))
+
+
+def _number(value: Any) -> float | None:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
         return None
-    found = dates.parse(clean(origin), options.date_format) or dates.parse(clean(origin))
+
+
+def _dates(value: Any, options: Options) -> dates.Readings:
+    return dates.parse(clean(value), options.date_format) or dates.parse(clean(value))
+
+
+def fixed_cutoff(table: Table, dated: bool, scale: float, options: Options) -> float:
+    """The one cutoff of all rows, measured as the file's times are: `scale` to a unit."""
+    if dated and _dates(options.cutoff, options):
+        return dates.seconds(cast(datetime, fixed_date(table, "cutoff", options)))
+    if not dated and (number := _number(options.cutoff)) is not None:
+        return number * scale
+    kind, example = ("dates", "'2020-01-31'") if dated else ("not dates", "30")
+    serial = " If they are a spreadsheet's day numbers, give date_format='serial'." * (not dated)
+    raise DataError(
+        f"{table.source}: the times are {kind}, and the cutoff {quoted(options.cutoff)} must be "
+        f"written as they are. Name a column of cutoffs, or give one such as cutoff={example}."
+        f"{serial}"
+    )
+
+
+def fixed_date(table: Table, role: str, options: Options) -> datetime | None:
+    """The one "origin" or "cutoff" of all rows, if that option is a date and not a column."""
+    value = getattr(options, role)
+    if not value or (isinstance(value, str) and positions(table.names, value)):
+        return None
+    found = _dates(value, options)
     asked = {None: None, True: "dmy", False: "mdy"}[options.day_first]
     moments = [found[asked]] if asked in found else list(dict.fromkeys(found.values()))
     if len(moments) == 1:
         return moments[0]
     if moments:
-        choices = " or ".join(f"origin={text_of(moment)!r}" for moment in moments)
+        choices = " or ".join(f"{role}={text_of(moment)!r}" for moment in moments)
         fault = f"as a date it is ambiguous. Give {choices}"
-    elif sum(map(str.isdigit, str(origin))) >= 4:
-        fault = "it is not a whole date either. Write a date as in origin='2020-01-31'"
+    elif sum(map(str.isdigit, str(value))) >= 4:
+        fault = f"it is not a whole date either. Write a date as in {role}='2020-01-31'"
     else:
         return None
-    raise DataError(f"{table.source} has no column {origin!r}, and {fault}.")
+    raise DataError(f"{table.source} has no column {value!r}, and {fault}.")
 
 
 def covariate_columns(table: Table, used: dict[str, Column], options: Options) -> dict[str, Column]:

@@ -27,7 +27,7 @@ _CODES_SHOWN = 8
 def read_status(column: Column, options: Options) -> np.ndarray:
     """1 for an event, 0 for none and NaN for a missing cell; shape (row,)."""
     codes = list(map(code_of, column.values))
-    events, censored = map(_codes, (options.event_values, options.censored_values))
+    events, censored = map(codes_in, (options.event_values, options.censored_values))
     if both := events & censored:
         raise DataError(f"{min(both)!r} is in both event_values= and censored_values=.")
     listed = events | censored
@@ -38,13 +38,11 @@ def read_status(column: Column, options: Options) -> np.ndarray:
         if not is_missing(value) or (code == "-" and "+" in codes)
     }
     rest = [code for code in present if code not in listed]
-    found = ", ".join(map(quoted, list(present.values())[:_CODES_SHOWN]))
-    found = f"The column holds {found}{' and more' * (len(present) > _CODES_SHOWN)}."
+    found = holdings(list(present.values()))
     absent = _absent(options, set(codes), {code: present[code] for code in rest})
 
     if not listed:
-        doubtful = any(_NO_EVENT.search(spell(column.name)) for spell in (words_of, folded))
-        events, censored = (set(), set()) if doubtful else (YES, NO)
+        events, censored = (set(), set()) if suggests_no_event(column.name) else (YES, NO)
     # One code that is left over must be the opposite. Of several, one may be a slip.
     elif len(rest) == 1 and listed & set(codes) and not (events and censored):
         if absent:
@@ -62,6 +60,8 @@ def read_status(column: Column, options: Options) -> np.ndarray:
     if not listed:
         remedy = f"{found} Say which mean an event with event_values="
         remedy += ", and which mean none with censored_values=." if len(present) > 2 else "."
+        if len(present) > 2 and options.cause is None:
+            remedy += f" To keep competing causes apart, give cause={column.name!r}."
         column.refuse(unknown, "could mean an event or none", remedy)
     elif unknown.any():
         # The rarest is the likeliest slip.
@@ -69,13 +69,25 @@ def read_status(column: Column, options: Options) -> np.ndarray:
         unknown = np.array(codes) == code
         remedy = f"{found}{absent} List each under one of the two"
         remedy += f"{column.or_missing(unknown, 'an unknown status')}."
-        if code in _codes(options.missing):
+        if code in codes_in(options.missing):
             remedy += " Take the plain code out of missing=, where it applies to the times instead."
         column.refuse(unknown, "is in neither event_values= nor censored_values=", remedy)
     return values.astype(np.float64)[column.codes]
 
 
-def _codes(values: tuple[object, ...]) -> set[str]:
+def suggests_no_event(name: str) -> bool:
+    """Whether 1 may mean no event in a column of this name."""
+    return any(_NO_EVENT.search(spell(name)) for spell in (words_of, folded))
+
+
+def holdings(cells: list[Cell]) -> str:
+    """A sentence that lists a column's distinct cells."""
+    found = ", ".join(map(quoted, cells[:_CODES_SHOWN]))
+    return f"The column holds {found}{' and more' * (len(cells) > _CODES_SHOWN)}."
+
+
+def codes_in(values: tuple[object, ...]) -> set[str]:
+    """The codes that an option lists."""
     return {code_of(clean(value)) for value in values}
 
 

@@ -17,7 +17,7 @@ UNCALCULATED = "#UNCALCULATED"
 _ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "####")
 _LINES_SHOWN = 3
 # The roles in which a cell may be blank, and those in which that leaves its row without an outcome.
-_MAY_BE_BLANK = ("left", "right", "visit", "result", "covariate")
+_MAY_BE_BLANK = ("left", "right", "visit", "result", "cause", "covariate")
 _OUTCOMES = ("time", "interval", "event", "occurred", "origin")
 
 

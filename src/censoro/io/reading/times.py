@@ -32,17 +32,18 @@ def _kind(cell: Cell, date_format: str | None) -> str | None:
 
 def read_times(
     columns: dict[str, Column], start: datetime | None, options: Options
-) -> tuple[dict[str, np.ndarray], float]:
-    """The values (row,) by role, perhaps with an "origin", and how many of them make a unit.
+) -> tuple[dict[str, np.ndarray], float, bool]:
+    """The values (row,) by role, how many of them make a unit, and whether they are dates.
 
-    `start` is one origin for all rows.
+    They may include an "origin". `start` is one origin for all rows.
     """
     counted = start is not None or "origin" in columns
     date_format = options.date_format if counted else None
     by_kind = {kind_of(column, date_format): column for column in reversed(columns.values())}
     listed, first = list(columns.values()), next(iter(columns.values()))
     # Times that are neither numbers nor durations, and count from an origin, are meant as dates.
-    if "date" in by_kind or start or date_format or (counted and set(by_kind) == {None}):
+    dated = bool("date" in by_kind or start or date_format or (counted and set(by_kind) == {None}))
+    if dated:
         column = by_kind.get("date", first)
         if not counted:
             remedy = "Name the column that times count from with origin=, and give a unit=."
@@ -65,11 +66,11 @@ def read_times(
             remedy = "Give a pattern such as date_format='%y%m%d', or leave out unit= to subtract."
             huge = np.abs(values["origin"]) >= _MOST_DAYS
             columns["origin"].refuse_rows(huge, "is too large for a number of days", remedy)
-        return values, 1.0
+        return values, 1.0, False
     if options.unit is None:
         _refuse_first(column, "needs a unit to become a number", _GIVE_UNIT)
     first.table.notes.append(f"Times are in {options.unit}")
-    return values, SECONDS[str(options.unit)]
+    return values, SECONDS[str(options.unit)], dated
 
 
 def _refuse_first(column: Column, cause: str, remedy: str) -> None:

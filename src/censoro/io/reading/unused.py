@@ -8,12 +8,14 @@ import numpy as np
 from censoro.data import SurvivalData
 from censoro.data.messages import counted
 from censoro.errors import warn
+from censoro.io.reading.causes import distinct_causes
 from censoro.io.reading.cells import code_of, is_missing, quoted
 from censoro.io.reading.header import words_of
 from censoro.io.reading.numbers import readings
-from censoro.io.reading.options import Options
+from censoro.io.reading.options import STATUSES, Options
 from censoro.io.reading.statuses import NO, YES
 from censoro.io.reading.table import Column, Table
+from censoro.io.reading.times import kind_of
 
 _PERSONS = "subj|subject|patient|pat|pt|participant|person|individual|animal|case|record"
 _STATUS = r"(?:event |cens\w* )?(?:status|indicator)|event|occurred|(?:is )?cens\w*|cnsr|delta"
@@ -32,6 +34,17 @@ _IDENTIFIERS = (
     "id",
 )
 _MOST_ENDPOINTS = 100
+_CUTOFF = (
+    r"(?:(?:date|time) (?:of )?)?(?:cut ?off|(?:r|right|upper)? ?trunc(?:ation|ated)?)"
+    r"(?: ?(?:time|date|days?|weeks?|months?|years?|limit))?"
+)
+_EVENT = "event|death|failure|fail|exit"
+_CAUSE = (
+    rf"(?:(?:{_EVENT}|underlying|primary|competing) ?)?(?:cause|reason)(?: ?(?:code|group))?"
+    rf"|(?:cause|reason|type|mode) (?:of |for )?(?:{_EVENT})|(?:{_EVENT}) ?(?:type|mode)"
+    r"|competing (?:risk|event)|etype|failcode|cod|dthcaus|(?:todes|ausfall)?ursache|causa"
+)
+_START = r"t? ?(?:start|begin)(?: ?(?:time|date|days?))?|(?:time|t) ?0|from"
 
 
 class Unused:
@@ -59,11 +72,20 @@ class Unused:
 def check_unused(
     unused: Unused, columns: dict[str, Column], named: Sequence[Column], options: Options
 ) -> None:
-    """Look for a status, for frequencies and for subjects. `named` are covariates asked for."""
+    """Look for a column of each role that has none. `named` are covariates asked for."""
     # Beside a column of times, a status belongs to those and not to the ends.
     if "time" not in columns and options.event is None and not unused.called("time"):
         for at in unused.called(_STATUS):
-            _check_status(unused, unused.table.unchecked_column(at), columns)
+            _check_status(unused, unused.table.unchecked_column(at), columns, options)
+    if "time" in columns and options.event is None and not columns.keys() & set(STATUSES):
+        for at in unused.called(f"{_STATUS}|result|outcome|dead|died|failed"):
+            _check_status_of_times(unused, unused.table.unchecked_column(at))
+    if options.cutoff is None:
+        for at in unused.called(_CUTOFF):
+            _check_cutoffs(unused, unused.table.unchecked_column(at))
+    if options.cause is None:
+        for at in unused.called(_CAUSE):
+            _check_causes(unused, unused.table.unchecked_column(at), visits="result" in columns)
     if "weights" not in columns and options.weights is None:
         _check_frequencies(unused)
     asked_for = any(re.fullmatch("|".join(_IDENTIFIERS), words_of(one.name)) for one in named)
@@ -73,7 +95,9 @@ def check_unused(
             _check_subjects(unused, unused.table.unchecked_column(found[0]), named)
 
 
-def _check_status(unused: Unused, column: Column, columns: dict[str, Column]) -> None:
+def _check_status(
+    unused: Unused, column: Column, columns: dict[str, Column], options: Options
+) -> None:
     """Refuse a yes or no that contradicts the ends. Other codes can only raise a doubt."""
     data, table, labels = unused.data, unused.table, unused.labels(column)
     given, seen, exact = labels >= 0, np.isfinite(data.right), data.left == data.right
@@ -98,8 +122,8 @@ def _check_status(unused: Unused, column: Column, columns: dict[str, Column]) ->
             fault = f"{column.quote(unused.rows[first])} contradicts the ends, which give {kind}"
             table.refuse(unused.rows[wrong], fault, remedy)
         return
-    if not seen.all() and not set(labels[given & seen]) & set(labels[given & ~seen]):
-        return  # right-censored rows have codes of their own, and the others may be causes
+    # Where right-censored rows have codes of their own, the others may be causes.
+    apart = not seen.all() and not set(labels[given & seen]) & set(labels[given & ~seen])
     from_start = data.left == 0
     for kind, alike in (
         ("an exact time", exact),
@@ -109,7 +133,9 @@ def _check_status(unused: Unused, column: Column, columns: dict[str, Column]) ->
     ):
         rows = unused.rows[given & alike]
         _, firsts, counts = np.unique(labels[given & alike], return_index=True, return_counts=True)
-        if len(counts) > 1:
+        if apart and len(counts) > 1 and kind != "no event" and options.cause is None:
+            return _warn_of_causes(column)
+        if not apart and len(counts) > 1:
             rare, *_, usual = rows[firsts[np.argsort(counts, kind="stable")]]
             return warn(
                 f"{table.source}, {table.place(rare)}: {column.quote(rare)} is not used, and may "
@@ -117,6 +143,48 @@ def _check_status(unused: Unused, column: Column, columns: dict[str, Column]) ->
                 f"has {quoted(table.cells[usual, column.position])}. {remedy}",
                 UserWarning,
             )
+
+
+def _check_status_of_times(unused: Unused, column: Column) -> None:
+    """Refuse a status that may say more of who is censored than the cause or the cutoff did."""
+    labels, seen = unused.labels(column), np.isfinite(unused.data.right)
+    doubtful = labels != labels[0] if seen.all() else ~seen & np.isin(labels, labels[seen])
+    column.refuse_rows(
+        np.isin(np.arange(len(column.codes)), unused.rows[doubtful]),
+        "is not used, and may say otherwise whether the row has an event",
+        f"Give event={column.name!r} if it does, or event=False if it means something else.",
+    )
+
+
+def _check_cutoffs(unused: Unused, column: Column) -> None:
+    kind = kind_of(column)
+    if kind == "number":
+        values = np.fmax(*np.array(list(map(readings, column.values)), np.float64).T)
+        if (values[column.codes[unused.rows]] < unused.data.left).mean() > 0.5:
+            return  # the times pass it, so it is a threshold of something else
+    if kind:
+        warn(
+            f"{unused.table.source}: column {quoted(column.name)} looks like cutoffs, but no row "
+            f"is taken to be right-truncated. Give cutoff={column.name!r} if a row is in the file "
+            "only because its event came by then, or cutoff=False if not.",
+            UserWarning,
+        )
+
+
+def _check_causes(unused: Unused, column: Column, *, visits: bool) -> None:
+    # Any of a subject's visits may give its cause.
+    rows = np.arange(len(column.codes)) if visits else unused.rows[np.isfinite(unused.data.right)]
+    if len(distinct_causes(column, rows)) > 1:
+        _warn_of_causes(column)
+
+
+def _warn_of_causes(column: Column) -> None:
+    warn(
+        f"{column.table.source}: column {quoted(column.name)} looks like causes, but all events "
+        f"are taken alike. Give cause={column.name!r} to keep competing causes apart, or "
+        "cause=False for the time to any event.",
+        UserWarning,
+    )
 
 
 def _check_frequencies(unused: Unused) -> None:
@@ -147,7 +215,7 @@ def _check_subjects(unused: Unused, column: Column, named: Sequence[Column]) -> 
     keys = [subjects, *map(unused.labels, named)]
     earlier, later = _overlapping(unused.data, keys)
     if not len(later):
-        return
+        return _check_spells(unused, column)
     table, pair = unused.table, unused.rows[[earlier[0], later[0]]]
     others = [at for at in unused.positions if len(set(table.cells[pair, at])) > 1]
     separating = {}
@@ -164,19 +232,42 @@ def _check_subjects(unused: Unused, column: Column, named: Sequence[Column]) -> 
     warn(
         f"{table.source}: several rows are given for {count}, such as {column.quote(pair[0])} on "
         f"{table.listing(np.sort(pair))}, but each row is taken for another subject. {remedy} If "
-        "the rows are meant to be pooled, give subject=False.",
+        f"the rows are spells of one follow-up, give subject={column.name!r}, and name their "
+        "starts with entry=. If they are meant to be pooled, give subject=False.",
         UserWarning,
     )
 
 
-def _overlapping(data: SurvivalData, keys: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of rows with the same keys, unless the second takes up where the first was censored.
+def _check_spells(unused: Unused, column: Column) -> None:
+    """Warn of a subject whose rows follow one another, or would if their starts were read."""
+    data, table = unused.data, unused.table
+    earlier, later, spells = _pairs(data, [unused.labels(column)])
+    remedy = f"subject={column.name!r}"
+    if not data.entry.any():
+        for at in unused.called(_START):
+            starts = unused.labels(table.unchecked_column(at))
+            if (found := np.isinf(data.right[earlier]) & (starts[earlier] != starts[later])).any():
+                spells, remedy = found, f"subject={column.name!r} and entry={table.names[at]!r}"
+    if spells.any():
+        pair = unused.rows[[earlier[spells][0], later[spells][0]]]
+        warn(
+            f"{table.source}: {column.quote(pair[0])} seems to have several spells of follow-up "
+            f"({table.listing(np.sort(pair))}), but each row is taken for another subject. Give "
+            f"{remedy} if they are one subject's, or subject=False if not.",
+            UserWarning,
+        )
 
-    Such spells of one subject multiply to that subject's likelihood, and so are no fault.
-    """
+
+def _overlapping(data: SurvivalData, keys: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of rows with the same keys, unless they are consecutive spells."""
+    earlier, later, consecutive = _pairs(data, keys)
+    return earlier[~consecutive], later[~consecutive]
+
+
+def _pairs(data: SurvivalData, keys: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Pairs of rows with the same keys, and whether one enters after the other is censored."""
     order = np.lexsort([data.left, data.entry, *keys])
     earlier, later = order[:-1], order[1:]
     same = np.all([key[earlier] == key[later] for key in keys], axis=0) & (keys[0][later] >= 0)
     continued = np.isinf(data.right[earlier]) & (data.left[earlier] <= data.entry[later])
-    overlap = same & ~(continued & (data.entry[later] > 0))
-    return earlier[overlap], later[overlap]
+    return earlier[same], later[same], (continued & (data.entry[later] > 0))[same]

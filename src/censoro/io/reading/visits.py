@@ -9,7 +9,7 @@ import numpy as np
 from censoro.data.messages import counted
 from censoro.errors import warn
 from censoro.io.reading import omissions
-from censoro.io.reading.covariates import read_labels
+from censoro.io.reading.covariates import read_labels, with_whole_numbers
 from censoro.io.reading.fields import Field
 from censoro.io.reading.options import Options
 from censoro.io.reading.table import Column
@@ -28,9 +28,12 @@ class Subjects:
         remedy = "Name the subject on every row."
         column.refuse_rows(labels.isna().to_numpy(), "names no subject", remedy, skip=True)
         self.column, self.codes = column, pd.factorize(labels.cat.codes)[0]
+        self.labels = with_whole_numbers(labels, column, options)
         self.first = np.unique(self.codes, return_index=True)[1]
 
-    def shared_rows(self, column: Column, values: np.ndarray | pd.Series) -> np.ndarray:
+    def shared_rows(
+        self, column: Column, values: np.ndarray | pd.Series | pd.Categorical
+    ) -> np.ndarray:
         """Each subject's row that gives a value. Its other rows must agree, or be blank."""
         import pandas as pd
 

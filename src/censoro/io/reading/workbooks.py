@@ -100,7 +100,9 @@ def _choose(sheets: list[Sheet], source: str, options: Options) -> Table:
         cells, note = load(), f"Sheet {name!r} of an Excel workbook"
         lines = np.arange(1, len(cells) + 1)
         tables[name] = Table(f"{source}, sheet {name!r}", "row", cells, lines, [note])
-    found = [name for name, table in tables.items() if find_header(table, options)]
+    headers = {name: one for name, table in tables.items() if (one := find_header(table, options))}
+    forms = options.preferred([form for header in headers.values() for form in header.forms])
+    found = [name for name, header in headers.items() if header.forms[0] in forms]
     if not found:
         raise no_header(list(tables.values()), options)
     if len(found) > 1:
