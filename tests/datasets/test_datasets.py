@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -6,11 +9,21 @@ from censoro import datasets
 from censoro.data import SurvivalData
 from censoro.errors import DataError
 
-NAMES = ["channing", "cosmesis", "haemophilia", "leukaemia", "marijuana", "stanford"]
+AUTHORS = {
+    "channing": "Hyde",
+    "cosmesis": "Finkelstein",
+    "haemophilia": "Lagakos",
+    "heart": "Crowley",
+    "leukaemia": "Gehan",
+    "marijuana": "Turnbull",
+    "stanford": "Meeker",
+    "transfusion": "Lagakos",
+    "transplant": "Copelan",
+}
 
 
 def test_names():
-    assert datasets.names() == NAMES
+    assert datasets.names() == list(AUTHORS)
 
 
 @pytest.mark.parametrize(
@@ -19,9 +32,15 @@ def test_names():
         ("channing", "462 rows: 176 exact, 0 left-censored, 286 right-censored, 0 interval"),
         ("cosmesis", "94 rows: 0 exact, 5 left-censored, 38 right-censored, 51 interval"),
         ("haemophilia", "262 rows: 192 origins and 43 ends seen; a lattice of step 1"),
+        ("heart", "172 rows, 103 subjects: 75 exact, 0 left-censored, 28 right-censored"),
         ("leukaemia", "42 rows: 30 exact, 0 left-censored, 12 right-censored, 0 interval"),
         ("marijuana", "191 subjects: 0 exact, 12 left-censored, 83 right-censored, 96 interval"),
         ("stanford", "184 rows: 113 exact, 0 left-censored, 71 right-censored, 0 interval"),
+        ("transfusion", "0 entering late; 258 with a cutoff"),
+        (
+            "transplant",
+            "54 right-censored, 0 interval-censored; 0 entering late; causes 41 'death'",
+        ),
     ],
 )
 def test_the_described_call_reads_the_table(name, summary):
@@ -30,20 +49,18 @@ def test_the_described_call_reads_the_table(name, summary):
     assert summary in repr(data)
 
 
-@pytest.mark.parametrize(
-    ("name", "author"),
-    list(
-        zip(NAMES, ["Hyde", "Finkelstein", "Lagakos", "Gehan", "Turnbull", "Meeker"], strict=True)
-    ),
-)
+@pytest.mark.parametrize(("name", "author"), AUTHORS.items())
 def test_description_has_every_column_the_credit_and_the_licence(name, author):
     table, text = datasets.load(name), datasets.describe(name)
     assert all(f"\n  {column}: " in text for column in table.columns)
-    assert f"({len(table)} rows" in text
+    assert f"({len(table)} " in text
     assert table.attrs["credit"] in text
     assert author in table.attrs["credit"]
     assert "licence" in table.attrs["credit"]
-    assert table.isna().to_numpy().sum() == {"haemophilia": 70, "stanford": 27}.get(name, 0)
+    missing = {"haemophilia": 70, "stanford": 27, "transplant": 54}
+    assert table.isna().to_numpy().sum() == missing.get(name, 0)
+    page = (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")
+    assert re.search(rf"^\| `{name}` \| {len(table)}\b.*{author}", page, re.MULTILINE)
 
 
 def test_groups():
@@ -84,5 +101,5 @@ def test_channing_is_corrected_and_the_original_row_is_refused():
 @pytest.mark.parametrize("function", [datasets.load, datasets.describe])
 @pytest.mark.parametrize("name", ["leukemia", "cosmesis.csv", None, ["cosmesis"]])
 def test_unknown_name_lists_the_choices(function, name):
-    with pytest.raises(DataError, match="'channing', 'cosmesis', 'haemophilia', 'leukaemia'"):
+    with pytest.raises(DataError, match="'channing', 'cosmesis', 'haemophilia', 'heart'"):
         function(name)

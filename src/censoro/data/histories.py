@@ -94,6 +94,11 @@ def spells_of(data: SurvivalData, table: pd.DataFrame, history: Any) -> Spells:
             "A history is matched to the rows by subject, and the data have none. Pass subject= "
             "to SurvivalData."
         )
+    if data._labels is None:
+        raise DataError(
+            "The data have passed through JAX, which drops the labels of the subjects, so a "
+            "history cannot be matched to them. Pass the data as they were built."
+        )
     history = as_frame(history)
     times = [data.left, data.right, data.entry, data.cutoff]
     periods = _periods(history, column_of(history, "subject", "The history's subject"), times)
@@ -127,13 +132,14 @@ def _periods(history: pd.DataFrame, subject: Any, recorded: list[np.ndarray]) ->
     """
     import pandas as pd
 
+    if not len(history):
+        raise DataError("The history has no rows. Give each subject at least one.")
     given = {"start": column_of(history, "start", "The history's start")}
     given |= {"stop": history["stop"]} if "stop" in history else {}
     columns, _ = read_columns({f"the history's {k}": v for k, v in given.items()}, {})
     start = columns["the history's start"]
-    stop = np.nan_to_num(
-        columns.get("the history's stop", start + np.inf), nan=np.inf, posinf=np.inf
-    )
+    stop = columns.get("the history's stop", np.full(len(start), np.inf))
+    stop = np.where(np.isnan(stop), np.inf, stop)
     shown = {"subject": np.asarray(subject, object)} if "subject" in history else {}
     shown |= {"start": start} | ({"stop": stop} if "stop" in history else {})
 

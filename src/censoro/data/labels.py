@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from censoro.data.columns import from_arrow
+from censoro.data.frames import as_frame
 from censoro.data.messages import counted, refuse_rows
 from censoro.errors import DataError
 
@@ -21,10 +22,9 @@ def read_labels(name: str, column: Any, size: int) -> tuple[list[Hashable], np.n
     import pandas as pd
 
     column = from_arrow(column)
+    no_column = f"{name} must be a one-dimensional column of labels, such as table[{name!r}]."
     if not isinstance(column, list | tuple) and np.ndim(column) != 1:
-        raise DataError(
-            f"{name} must be a one-dimensional column of labels, such as table[{name!r}]."
-        )
+        raise DataError(no_column)
     if len(column) != size:
         raise DataError(
             f"The columns differ in length: {name} has {counted(len(column), 'row')}, and the "
@@ -32,8 +32,13 @@ def read_labels(name: str, column: Any, size: int) -> tuple[list[Hashable], np.n
         )
     if isinstance(column, np.ma.MaskedArray):
         column = column.tolist()
-    known = isinstance(column, pd.Series | pd.Categorical | list | tuple)
-    factor = pd.Categorical(column if known else np.asarray(column))
+    known = isinstance(column, pd.Series | pd.Index | pd.Categorical | list | tuple)
+    if not known and hasattr(column, "to_frame"):  # Polars, whose labels must be those of a table
+        column, known = as_frame(column.to_frame()).iloc[:, 0], True
+    try:
+        factor = pd.Categorical(column if known else np.asarray(column))
+    except TypeError:  # a cell is a list
+        raise DataError(no_column) from None
     if factor.categories.dtype.kind not in "iufb":
         blank = [x for x in factor.categories if isinstance(x, str) and not x.strip()]
         factor = factor.remove_categories(blank) if blank else factor

@@ -25,7 +25,8 @@ def read_subjects(column: Any, size: int) -> tuple[np.ndarray, np.ndarray]:
 def in_order(data: Any) -> tuple[Any, Any]:
     """The rows by subject and then by time, and whether each is followed by one of its subject."""
     xp = data._numpy
-    order = xp.lexsort((data.right < np.inf, data.left, data.entry, data._subject))
+    start = xp.maximum(data.left, data.entry)
+    order = xp.lexsort((data.right < np.inf, start, data.entry, data._subject))
     return order, xp.append(xp.diff(data._subject[order]) == 0, False)
 
 
@@ -92,7 +93,7 @@ def check_spells(data: Any) -> None:
     spells = np.r_[earlier, later]
     refuse(
         spells[np.isfinite(data.cutoff[spells])],
-        "has a cutoff, and is one of several spells",
+        "has a cutoff on one of several spells",
         "The chance of being seen depends on the covariates up to the cutoff, which spells do not "
         "give. Give each subject one row, and pass the changes as a history.",
         cutoff=data.cutoff,
