@@ -7,15 +7,12 @@ from typing import Any
 
 from censoro import arguments as checks
 from censoro.cache import enable_cache
-from censoro.cli import inputs, outputs
+from censoro.cli import conditions, inputs, outputs, tables
 from censoro.cli.console import collecting, complain, say, with_flags
 from censoro.cli.parser import build_parser
 from censoro.cli.priors import read_prior
 from censoro.cli.summary import Summary, aligned, headed
-from censoro.data import SurvivalData, coverage
-from censoro.data.messages import exactly
 from censoro.fitting import fit
-from censoro.results import Groups
 
 DONE, NOT_WRITTEN, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -53,10 +50,13 @@ def _check(arguments: Namespace, warnings: list[str]) -> int:
     facts = list(inputs.account(reading).items())
     frame = reading.data.to_frame().head(count)
     columns = {reading.table.word: list(map(str, reading.table.lines[reading.rows[:count]]))}
-    for name in ("left", "right", "entry", "weights"):
-        if name in ("left", "right", *reading.fields):
+    for name in ("left", "right", "entry", "cutoff", "weights"):
+        if name in frame and name in ("left", "right", "cutoff", *reading.fields):
             columns[name] = [f"{value:.10g}" for value in frame[name]]
     columns["kind"] = list(frame["kind"])
+    for name in ("cause", "subject"):
+        if (labels := getattr(reading.data, name)) is not None:
+            columns[name] = ["-" if label is None else str(label) for label in labels[:count]]
     if groups is not None:
         columns["group"] = list(groups[:count])
         parts = inputs.split(reading.data, groups)
@@ -79,7 +79,9 @@ def _fit(arguments: Namespace, warnings: list[str]) -> int:
         prior = read_prior(arguments.base, arguments.mass, arguments.grid)
         reading, groups = inputs.read_input(arguments)
         inputs.check_positive(reading)
-        _check_given(given, inputs.split(reading.data, groups))
+        parts = inputs.split(reading.data, groups)
+        conditions.check_given(given, parts)
+        before = conditions.chosen_before(arguments.before, given, parts)
         result: Any = fit(
             reading.data,
             prior,
@@ -91,23 +93,15 @@ def _fit(arguments: Namespace, warnings: list[str]) -> int:
             sweeps=arguments.sweeps,
             progress_bar=bool(sys.stderr and sys.stderr.isatty() and not arguments.no_progress),
         )
-    with collecting([] if isinstance(result, Groups) else warnings):
-        table = result.survival(times, level, given).reset_index()
-    for label, posterior in result.items() if isinstance(result, Groups) else ():
-        with collecting(warnings, f"Group {label!r}: "):  # to tell whose each warning is
-            posterior.survival(table["time"].unique(), level, given)
+    asked = {"level": level, "given": given, "before": before}
+    times = tables.default_times(result, asked) if times is None else times
+    table = tables.survival(result, times, asked, warnings)
+    incidence = tables.incidence(result, times, asked, warnings) if reading.data.causes else None
     label = arguments.time_label or f"Time ({arguments.unit})" * bool(arguments.unit) or "Time"
-    summary = Summary(result, table, inputs.account(reading), seed, level, given, label, warnings)
+    account = inputs.account(reading)
+    summary = Summary(
+        result, table, incidence, account, seed, level, given, before, label, warnings
+    )
     if not outputs.deliver(summary, paths):
         return NOT_WRITTEN
     return DONE if result.converged else NOT_CONVERGED
-
-
-def _check_given(given: float | None, parts: dict[str, SurvivalData]) -> None:
-    for label, data in parts.items():
-        if given and given >= (last := coverage.last_time(data)):
-            whose = f"the data of group {label!r}" if label else "the data"
-            raise ValueError(
-                f"--given is {exactly(given)}, but {whose} end at {exactly(last)}. Give an "
-                "earlier time."
-            )

@@ -14,7 +14,7 @@ from typing import TextIO
 
 from censoro.io.reading.options import Options
 
-_KEYWORDS = "|".join([*(field.name for field in fields(Options)), "sweeps", "given"])
+_KEYWORDS = "|".join([*(field.name for field in fields(Options)), "sweeps", "given", "before"])
 _NUMBER = r"\d+(?:\.\d+)?(?:e[+-]?\d+)?"
 _TEXT = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _SETTING = re.compile(

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from censoro.cli.console import typed
-from censoro.data import SurvivalData
+from censoro.data import SurvivalData, coverage
 from censoro.data.grouping import code_columns
 from censoro.data.support import check_support
 from censoro.errors import DataError
@@ -55,6 +55,13 @@ def _groups(reading: Reading) -> pd.Categorical:
         if column.values[column.codes[blank.argmax()]] != "":  # such as NA, for North America
             remedy += f", or give categorical={column.name!r} if it is one"
         column.refuse_rows(blank, "gives no group", f"{remedy}.", skip=True)
+        codes, subjects = pd.factorize(values)[0], reading.data._subject_numbers
+        first = np.unique(subjects, return_index=True)[1][subjects]
+        column.refuse_rows(
+            np.isin(np.arange(len(table.lines)), rows[codes != codes[first]]),
+            "is another group than that of an earlier row of its subject",
+            "A subject belongs to one group. For a label that changes, use cs.regress in Python.",
+        )
     columns = {name: field.values for name, field in reading.covariates.items()}
     groups, codes = code_columns(np.ones(len(reading.data)), columns)
     if len(groups) > MOST_GROUPS:
@@ -85,11 +92,14 @@ def account(reading: Reading) -> dict[str, str]:
     taken = {column.position for _, column in used}
     others = [quoted(name) for at, name in enumerate(table.names) if name and at not in taken]
     notes = table.notes + ["Numbers have decimal commas"] * (table.decimal == ",")
+    last = coverage.last_cutoff(reading.data)
+    cutoff = f"The last is {last:g}, so the curve is identified only given T <= {last:g}."
     lines = {
         "File": typed(table.source),
         "Read as": ". ".join(notes) + ".",
         "Columns": ", ".join(f"{role} is {quoted(column.name)}" for role, column in used),
         "Not used": ", ".join(others[:20]) + " and more" * (len(others) > 20),
         "Data": describe(reading.data),
+        "Cutoff": cutoff * (last < np.inf),
     }
     return {heading: text for heading, text in lines.items() if text}

@@ -159,6 +159,12 @@ def _add_fitting(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the table").add_argument
     add("--times", **numbers, metavar="TIME", help="when to give S(t) (default the data's deciles)")
     add("--given", type=float, metavar="TIME", help="condition on surviving this time")
+    add(
+        "--before",
+        type=float,
+        metavar="TIME",
+        help="condition on the event coming by this time (default the last cutoff, if any)",
+    )
     add("--level", type=float, default=0.95, help="of the intervals (default 0.95)")
 
     add = command.add_argument_group(
@@ -188,7 +194,11 @@ def _add_outputs(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("files to write").add_argument
     add("--csv", metavar="PATH", help="the table; - for standard output")
     add("--json", metavar="PATH", help="the table, settings and diagnostics; - likewise")
-    add("--plot", metavar="PATH", help="the curves, as .png, .svg or .pdf")
+    add(
+        "--plot",
+        metavar="PATH",
+        help="the curves, with any causes' incidence, as .png, .svg or .pdf",
+    )
     add("--html", metavar="PATH", help="a report in one file")
     add("--netcdf", metavar="PATH", help="the draws, for censoro.load")
     add("--time-label", type=typed, metavar="TEXT", help="the title of the plot's time axis")

@@ -5,8 +5,10 @@ import io
 import warnings
 from html import escape
 from importlib.metadata import version
+from typing import Any
 
-from censoro.cli.summary import Summary, formatted
+from censoro.cli.summary import LABELS, Summary, formatted
+from censoro.results import Groups
 
 PLOT_FORMATS = ("png", "svg", "pdf")
 _STYLE = """
@@ -24,20 +26,30 @@ footer { margin-top: 2rem; color: #666; }
 
 
 def as_image(summary: Summary, form: str) -> bytes:
-    """The curves with their intervals and numbers at risk. No window system is needed."""
+    """The curves with their intervals and numbers at risk. No window system is needed.
+
+    Above them is the incidence: of all causes in one panel, or of the groups in one for each cause.
+    """
     import matplotlib as mpl
     from matplotlib.figure import Figure
 
-    image = io.BytesIO()
+    image, result = io.BytesIO(), summary.result
+    asked: dict[str, Any] = {"level": summary.level, "given": summary.given}
+    asked["before"] = summary.before
+    panels = summary.causes if isinstance(result, Groups) else [None] * bool(summary.causes)
     # In SVG, labels stay text, and the viewer finds a font for any script.
     with mpl.rc_context({"svg.fonttype": "none", "text.usetex": False}):
-        figure = Figure((7, 4.4 + 0.2 * len(summary.posteriors)), layout="constrained")
-        ax = figure.subplots()
-        ax.spines[["top", "right"]].set_visible(False)
-        ax.set_xlabel(summary.time_label, parse_math=False)
-        if not summary.result.converged:
-            ax.set_title("The chains have not converged", color="firebrick")
-        summary.result.plot(level=summary.level, given=summary.given, at_risk=True, ax=ax)
+        height = 4.4 + 3.4 * len(panels) + 0.2 * len(summary.posteriors)
+        figure = Figure((7, height), layout="constrained")
+        axes = figure.subplots(len(panels) + 1, squeeze=False)[:, 0]
+        for ax in axes:
+            ax.spines[["top", "right"]].set_visible(False)
+            ax.set_xlabel(summary.time_label, parse_math=False)
+        if not result.converged:
+            axes[0].set_title("The chains have not converged", color="firebrick")
+        for cause, ax in zip(panels, axes[:-1], strict=True):
+            result.plot_incidence(cause=cause, ax=ax, **asked)
+        result.plot(at_risk=True, ax=axes[-1], **asked)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             figure.savefig(image, format=form, dpi=200)
@@ -57,6 +69,10 @@ def as_html(summary: Summary, svg: bytes) -> str:
         f'<tr><th class="text">{heading}</th><td class="text">{escape(text)}</td></tr>\n'
         for heading, text in summary.facts()
     )
+    tables = "".join(
+        f"<h2>{escape(heading)}</h2>\n{_table(formatted(table))}\n"
+        for heading, table in summary.tables().items()
+    )
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -68,9 +84,7 @@ def as_html(summary: Summary, svg: bytes) -> str:
 <body>
 <h1>{title}</h1>
 {notes}<img alt="Survival curves" src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">
-<h2>{escape(summary.title)}</h2>
-{_table(formatted(summary.table))}
-<h2>Diagnostics</h2>
+{tables}<h2>Diagnostics</h2>
 <p>The highest R-hat and the lowest effective sample sizes, over the curve and its parameters.</p>
 {_table(formatted(summary.diagnostics()))}
 <h2>Data and settings</h2>
@@ -83,7 +97,7 @@ def as_html(summary: Summary, svg: bytes) -> str:
 
 
 def _table(rows: list[list[str]]) -> str:
-    styles = [' class="text"' * (name == "group") for name in rows[0]]
+    styles = [' class="text"' * (name in LABELS) for name in rows[0]]
     lines = []
     for i, row in enumerate(rows):
         tag = "td" if i else "th"

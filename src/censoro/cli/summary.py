@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
+from collections.abc import Hashable
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FORMATS = {"time": "{:.6g}", "r_hat": "{:.3f}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}"}
+# The columns that hold the user's own text.
+LABELS = ("group", "cause")
 _FORMULA = re.compile(r"(?!-\d+(?:\.\d+)?$)[=+\-@]")
 
 
@@ -26,10 +29,12 @@ class Summary:
 
     result: Posterior | Groups
     table: pd.DataFrame  # perhaps a group, then the time and the four columns
+    incidence: pd.DataFrame | None  # the same for each cause, if there are any
     account: dict[str, str]  # how the file was read
     seed: int
     level: float
     given: float | None
+    before: float | None
     time_label: str
     warnings: list[str]
 
@@ -39,10 +44,23 @@ class Summary:
         return dict(self.result) if isinstance(self.result, Groups) else {None: self.result}
 
     @property
-    def title(self) -> str:
-        """What the table holds."""
-        curve = f"S(t | T > {exactly(self.given)})" if self.given else "S(t)"
-        return f"Survival {curve}: posterior means and {100 * self.level:g}% intervals"
+    def causes(self) -> tuple[Hashable, ...]:
+        """Those of the data, which all groups share."""
+        return next(iter(self.posteriors.values())).data.causes
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The survival, and the causes' incidence if there are any, by title."""
+        condition = f" | T > {exactly(self.given)}" if self.given else ""
+        if self.before:
+            start = f"{exactly(self.given)} < " if self.given else ""
+            condition = f" | {start}T <= {exactly(self.before)}"
+        ending = f"{condition}): posterior means and {100 * self.level:g}% intervals"
+        if self.incidence is None:
+            return {f"Survival S(t{ending}": self.table}
+        return {
+            f"Survival free of any event S(t{ending}": self.table,
+            f"Cumulative incidence P(T <= t, cause{ending}": self.incidence,
+        }
 
     def facts(self) -> list[tuple[str, str]]:
         """The file, the data, the prior and the chains."""
@@ -50,7 +68,10 @@ class Summary:
         for label, posterior in self.posteriors.items():
             if label is not None:
                 facts.append(("Group", f"{label}: {describe(posterior.data)}"))
-            facts.append(("Prior", repr(posterior.prior)))
+            if self.causes:
+                facts += [("Prior", f"{cause}: {one!r}") for cause, one in posterior.prior.items()]
+            else:
+                facts.append(("Prior", repr(posterior.prior)))
         chains, draws = posterior._shape
         return [*facts, ("Chains", f"{chains} x {draws:,} draws, seed {self.seed}")]
 
@@ -83,7 +104,7 @@ def formatted(table: pd.DataFrame) -> list[list[str]]:
 def aligned(rows: list[list[str]]) -> str:
     """Rows of cells, in columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    pads = [str.ljust if name == "group" else str.rjust for name in rows[0]]
+    pads = [str.ljust if name in LABELS else str.rjust for name in rows[0]]
     return "\n".join(
         "  ".join(pad(cell, n) for pad, cell, n in zip(pads, row, widths, strict=True)).rstrip()
         for row in rows
@@ -97,16 +118,23 @@ def headed(facts: Any) -> str:
 
 def as_text(summary: Summary) -> str:
     """What the command prints."""
-    table, diagnostics = (aligned(formatted(t)) for t in (summary.table, summary.diagnostics()))
     worst = "Diagnostics: the highest R-hat and the lowest effective sample sizes"
-    return f"{headed(summary.facts())}\n\n{summary.title}\n{table}\n\n{worst}\n{diagnostics}"
+    tables = summary.tables() | {worst: summary.diagnostics()}
+    titled = [f"{title}\n{aligned(formatted(table))}" for title, table in tables.items()]
+    return "\n\n".join([headed(summary.facts()), *titled])
 
 
 def as_csv(summary: Summary) -> str:
-    """The table. An apostrophe keeps a spreadsheet from running a label as a formula."""
+    """The tables as one. An apostrophe keeps a spreadsheet from running a label as a formula."""
+    import pandas as pd
+
     table = summary.table
-    if "group" in table:
-        table = table.assign(group=[f"'{g}" if _FORMULA.match(g) else g for g in table["group"]])
+    if summary.incidence is not None:
+        both = {"survival": table.assign(cause=""), "incidence": summary.incidence}
+        table = pd.concat(both, names=["quantity"])[summary.incidence.columns].reset_index(0)
+    for name in table.columns.intersection(LABELS):
+        texts = [f"'{text}" if _FORMULA.match(text) else text for text in table[name]]
+        table = table.assign(**{name: texts})
     return str(table.to_csv(index=False, lineterminator="\n"))
 
 
@@ -123,7 +151,7 @@ def as_json(summary: Summary) -> str:
         {
             "group": label,
             "rows": len(posterior.data),
-            "subjects": int(posterior.data.weights.sum()),
+            "subjects": int(posterior.data._counts.sum()),
             "prior": repr(posterior.prior),
             "num_chains": posterior._shape[0],
             "num_samples": posterior._shape[1],
@@ -138,9 +166,11 @@ def as_json(summary: Summary) -> str:
         "seed": summary.seed,
         "level": summary.level,
         "given": summary.given,
+        **({"before": summary.before} if summary.before else {}),
         "converged": summary.result.converged,
         "warnings": summary.warnings,
         "survival": records(summary.table),
+        **({} if summary.incidence is None else {"incidence": records(summary.incidence)}),
         "fits": fits,
     }
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
