@@ -205,12 +205,6 @@ ADD_OPTIONS = [
     ("left,right,status / 1,2,1 / 1,2,2 / 3,,0", {}, "cause=False", "--no-cause"),
     ("id,entry,time,event / 1,0,2,0 / 1,2,5,1", {}, "subject='id'", "--subject id"),
     ("id,entry,time,event / 1,0,2,0 / 1,2,5,1", {}, "subject=False", "--no-subject"),
-    (
-        "id,start,time,event,arm / 1,0,2,0,a / 1,2,5,1,b",
-        ARM,
-        "subject='id' and entry='start'",
-        "--subject id and --entry start",
-    ),
     ("time,status,why / 1,1,a / 2,1,", WHY, "event='status'", "--event status"),
     ("time,why / 1,a / 2, / 3,unk", WHY, "unknown_cause='unk'", "--unknown-cause unk"),
     ("time,why / 1,a / 2, / 3,unk", WHY, "categorical='why'", "--categorical why"),

@@ -48,7 +48,6 @@ def test_the_columns_are_used_only_when_named(read):
         ("left,right,status / 1,2,1 / 1,3,2 / 4,,0", {}, "cause='status'"),
         ("subject,time,result,etype / a,1,0, / a,2,1,x / b,1,0, / b,2,1,y", {}, "cause='etype'"),
         ("id,entry,time,event,x / 1,0,2,0,0 / 1,2,5,1,1", {"covariates": "x"}, "subject='id' if"),
-        ("id,tstart,time,event,x / 1,0,2,0,0 / 1,2,5,1,1", {"covariates": "x"}, "entry='tstart'"),
     ],
 )
 def test_a_column_that_is_left_unused_is_pointed_out(read, content, options, remedy):
@@ -175,6 +174,14 @@ def test_spells_with_dates_and_the_subjects_cause_on_each(read):
     more = {"entry": [0, 1, 2], "cause": [None, None, "x"], "subject": ["007", "b", "007"]}
     assert data == EVENTS([2, 4, 8], [0, 0, 1], **more)
     assert (data.subject.tolist(), table["dose"].tolist()) == (more["subject"], [1, 1, 2])
+
+
+def test_spells_whose_starts_are_not_named(read):
+    content = lines("id,start,stop,event,x / 1,0,2,0,0 / 1,2,5,1,1")
+    with pytest.warns(UserWarning, match="Give subject='id' and entry='start' if"):
+        read(content, time="stop", covariates="x")
+    data, _ = read(content, **SPELLS, covariates="x")
+    assert data == EVENTS([2, 5], [0, 1], entry=[0, 2], subject=[1, 1])
 
 
 def test_a_subject_is_left_out_with_all_its_spells(read, refusal):
