@@ -1,16 +1,20 @@
-"""`cs.cox` with five covariates: its speed beside peers, or the coverage of its intervals.
+"""`cs.cox`: its speed beside peers, the cost of its checks, and the coverage of its intervals.
 
-    python benchmarks/cox.py speed|coverage
+    python benchmarks/cox.py speed|checks|coverage|clusters
 
 Times are CPU times, standard errors included: of a second run, unless the first takes 10 s.
 """
 
 import sys
 import time
+import timeit
 import warnings
+from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
+from scipy.special import log_ndtr
 
 import censoro as cs
 
@@ -77,6 +81,63 @@ def speed():
         print(f"| {kind} | {n:,} | {cells} | {value - theirs[1]:.0e} |", flush=True)
 
 
+def checks(n=100_000):
+    """What robust errors add to a fit, and the test's own time. Each is the least of 7 runs."""
+
+    def least(call, *arguments, **options):
+        call = partial(call, *arguments, **options)
+        return min(timeit.repeat(call, timer=time.process_time, number=1, repeat=7))
+
+    print("| Late entry | Clusters | Fit | Robust errors add | Test |")
+    for late, size in product((False, True), (1, 10)):
+        data, table = cohort(0, n, "right", late=late)
+        table["id"] = np.random.default_rng(0).permutation(n) // size
+        plain, robust = (least(cs.cox, data, table, FORMULA, cluster=c) for c in (None, "id"))
+        test = least(cs.cox(data, table, FORMULA, cluster="id").test_proportionality)
+        print(f"| {late} | {n // size:,} | {plain:.3f} | {robust - plain:.3f} | {test:.3f} |")
+
+
+def clustered(seed, count, size, treated):
+    """Exponential times with a hazard ratio of exp(0.5), joined by a normal copula of 0.5."""
+    rng, cluster = np.random.default_rng(seed), np.repeat(np.arange(count), size)
+    normal = (rng.normal(size=count)[cluster] + rng.normal(size=count * size)) / np.sqrt(2)
+    table = pd.DataFrame({"id": cluster, "x": 1.0 * (cluster < treated)})
+    event, end = -log_ndtr(normal) / np.exp(table["x"] / 2), rng.uniform(0, 3, len(table))
+    return cs.SurvivalData.from_events(np.minimum(event, end), event <= end), table
+
+
+def clusters(replications=1000):
+    """Coverage of the coefficient and of S(0.5) if treated; how often the 5% test rejects."""
+    truth = [0.5, np.exp(-0.5 * np.exp(0.5))]
+    print("| Clusters | Size | Treated | Warned | Coefficient, S, test: robust | and not |")
+    for design in [
+        (300, 1, 150),
+        (200, 5, 100),
+        (50, 10, 25),
+        (30, 10, 15),
+        (10, 10, 5),
+        (100, 10, 4),
+    ]:
+        rows = []
+        for seed in range(replications):
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                sample = clustered(seed, *design)
+                fits = [cs.cox(*sample, "x", cluster=c) for c in ("id", None)]
+                row = [bool(caught)]
+                for fit in fits:
+                    found = pd.concat([fit.coefficients, fit.predict({"x": 1}).survival(0.5)])
+                    row += [*((found["lower"] <= truth) & (found["upper"] >= truth))]
+                    row.append(fit.test_proportionality()["p_value"]["overall"] < 0.05)
+            rows.append(row)
+        print(
+            "|",
+            " | ".join([*map(str, design), *map("{:.3f}".format, np.mean(rows, 0))]),
+            "|",
+            flush=True,
+        )
+
+
 def coverage(replications=200):
     print("| Rows | Model | Late | Coverage | Mean sd over true sd | Last coefficient |")
     for kind, model, late in [
@@ -96,4 +157,4 @@ def coverage(replications=200):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", FutureWarning)  # of the peers
-    {"speed": speed, "coverage": coverage}[sys.argv[1]]()
+    {"speed": speed, "checks": checks, "coverage": coverage, "clusters": clusters}[sys.argv[1]]()

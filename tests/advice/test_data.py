@@ -98,7 +98,7 @@ def from_r(function, *right, table=TABLE):
 
 def with_frailty():
     """What `regress` does with a formula and a frailty before it samples."""
-    return labelled_rows(DATA, CODES, "x", "frailty"), Terms.learn(DATA, CODES, "y", None)
+    return labelled_rows(DATA, CODES, "x", "frailty"), Terms.learn(DATA.weights, CODES, "y", None)
 
 
 def observed(given):
@@ -289,6 +289,10 @@ FORMULAS = [
           lambda: cox("arm", CODES, strata="x"), lambda: cox("arm", CODES, strata=["x", "y"])),
     calls("test({'x': 1})", lambda: cox("y + offset(x)"),
           lambda: cox("y + x", CODES).test({"x": 1})),
+    calls("pass offset='x' to cs.cox", lambda: cox("y + offset(x)"),
+          lambda: cox("y", CODES, offset="x")),
+    calls("pass cluster='x' to cs.cox", lambda: cox("y + cluster(x)"),
+          lambda: cox("y", cluster="x")),
     calls("pass frailty='x' to cs.regress", lambda: cox("y + cluster(x)"), with_frailty),
     calls("For a random intercept, leave it out", lambda: cox("y + (1 | x)"), with_frailty),
 ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
@@ -63,7 +63,7 @@ class Covariates:
         terms, matrix = Terms.learn(shares, frame, formula, stratum)
         return cls(terms, matrix, labels, np.zeros(len(data), int) if stratum is None else stratum)
 
-    def rows(self, chosen: np.ndarray) -> Covariates:
+    def rows(self, chosen: np.ndarray) -> Self:
         """Those of some of the rows."""
         return replace(self, matrix=self.matrix[chosen], stratum=self.stratum[chosen])
 

@@ -73,6 +73,10 @@ class Design:
         chosen = chosen or [part for part in self._parts if part.variables in (names, {name})]
         return [term for part in chosen for term in part.terms]
 
+    def terms_by_part(self) -> list[tuple[str, tuple[str, ...]]]:
+        """Each part of the formula that has terms, as it was written, and those terms."""
+        return [(part.name, part.terms) for part in self._parts if part.terms]
+
     def matrix(self, frame: pd.DataFrame) -> np.ndarray:
         """The matrix (row, term) of other rows."""
         import pandas as pd

@@ -10,8 +10,8 @@ from censoro.errors import ModelError, warn
 
 _CATEGORY = "write C(x), or C(x, levels=['b', 'a']) to put the levels in order"
 _CLUSTERS = (
-    "leave it out and pass frailty='x' to cs.regress, which gives each cluster a random effect. "
-    "censoro has no robust variance"
+    "leave it out and pass frailty='x' to cs.regress, which gives each cluster a random effect; or "
+    "pass cluster='x' to cs.cox, for robust errors"
 )
 _SPLINE = "write cr(x, df=3, constraints='center') for a natural spline, or bs(x, df=4)"
 # What to do in place of R's functions.
@@ -22,8 +22,8 @@ _FROM_R = {
     "relevel": "write C(x, contr.treatment('b')) to make 'b' the reference",
     "strata": "leave it out and pass strata='x', or strata=['x', 'y'], to cs.cox or cs.regress",
     "offset": (
-        "enter the column as an ordinary term, since censoro has no offsets. A classical fit's "
-        "test({'x': 1}) says whether its coefficient could be 1"
+        "leave it out and pass offset='x' to cs.cox. Other regressions take the column only as a "
+        "term, and a classical fit's test({'x': 1}) says whether its coefficient could be 1"
     ),
     "interaction": "write C(x) * C(y)",
     "cut": "write C(np.digitize(x, [50, 60], right=True))",

@@ -23,6 +23,7 @@ CONVERT = "Divide a duration by a unit, subtract an origin from a date, and put 
 class Part(NamedTuple):
     """What lies between two plus signs of the expanded formula, such as C(stage):age."""
 
+    name: str
     factors: frozenset[str]  # as written: C(stage), age
     variables: frozenset[str]  # the table's columns: stage, age
     terms: tuple[str, ...]  # the matrix's columns: C(stage)[T.2]:age, C(stage)[T.3]:age
@@ -101,7 +102,9 @@ class Rewritten:
             if codes := [factor.expr for factor in row.term.factors if factor in self._written]:
                 factors = frozenset(self._written[code] for code in codes)
                 variables = frozenset().union(*(self._variables[code] for code in codes))
-                parts.append(Part(factors, variables, tuple(map(self._as_written, row.columns))))
+                name = ":".join(self._written[code] for code in codes)
+                terms = tuple(map(self._as_written, row.columns))
+                parts.append(Part(name, factors, variables, terms))
         return tuple(parts)
 
     def _as_written(self, text: str) -> str:

@@ -32,6 +32,8 @@ class Baseline(NamedTuple):
     variance: Callable[[np.ndarray], np.ndarray]
     drift: np.ndarray  # (interval, term): the derivative of each increment in the coefficients
     ridges: np.ndarray  # (stretch, 2): the times between which the likelihood is flat
+    # For clusters: from such weights and from `moved` (term, k) to the whole variances.
+    robust: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
 
     def at(self, ratio: float | np.ndarray, odds: bool) -> Steps:
         """The curve under a ratio of hazards, or of `odds`."""
@@ -61,6 +63,8 @@ class Predicted(Inference):
             nodes = -np.diff(gradients, axis=0, append=0.0) * survival
             gradients = nodes[::-1].cumsum(0)[::-1] * np.isfinite(base.increments)[:, None]
         moved = (np.diff(base.hazard)[:, None] * self.row + self.baseline.drift).T @ gradients
+        if self.baseline.robust is not None:
+            return self.baseline.robust(gradients, moved)
         return self.baseline.variance(gradients) + (moved * (self.covariance @ moved)).sum(0)
 
     def wald(self, times: np.ndarray, start: float, z: float, transform: str) -> Limits:

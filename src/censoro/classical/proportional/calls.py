@@ -10,9 +10,12 @@ from censoro.arguments import check_method, checked_count
 from censoro.classical.proportional.follow_up import FollowUp
 from censoro.classical.proportional.full import ProfileLikelihood
 from censoro.classical.proportional.partial import PartialLikelihood
+from censoro.classical.proportional.residuals import Residuals
 from censoro.classical.proportional.result import CoxEstimate
+from censoro.classical.proportional.robust import Clusters, Sandwich
 from censoro.classical.proportional.search import CoxOptimum, maximise_coefficients
 from censoro.data import SurvivalData
+from censoro.data.covariates import matched_frame
 from censoro.data.messages import refuse_rows
 from censoro.data.support import check_support, checked_data, is_right_censored
 from censoro.errors import ApproximationWarning, ConvergenceWarning, ModelError, warn
@@ -26,6 +29,8 @@ def cox(
     model: Literal["ph", "po"] = "ph",
     strata: Any = None,
     history: Any = None,
+    offset: Any = None,
+    cluster: Any = None,
     method: Literal["partial", "full"] | None = None,
     ties: Literal["efron", "breslow", "exact"] | None = None,
     max_iterations: int = 100,
@@ -43,6 +48,10 @@ def cox(
         history: Covariates that change in time: a table with `subject`, `start`, optionally `stop`,
             and the values that hold on (start, stop], or until the subject's next start. Its
             columns take the place of the table's. The data must have `subject`.
+        offset: The name of a column that is added to the log ratio, with no coefficient.
+        cluster: The name of a column of the table whose groups are independent of each other, or
+            "subject" for the data's subjects. Errors are then robust to dependence within a group.
+            This needs the partial likelihood.
         method: Cox's "partial" likelihood, the default for hazards and right-censored data; or else
             Finkelstein's "full" likelihood, with standard errors from its profile.
         ties: For the partial likelihood: "efron", the default; "breslow"; or "exact", which is
@@ -57,6 +66,7 @@ def cox(
 
     Warns:
         ConvergenceWarning: If only some coefficients are finite. The others are NaN.
+        ApproximationWarning: If there are too few clusters for robust errors.
 
     Example:
         >>> table = cs.datasets.load("leukaemia")
@@ -67,16 +77,20 @@ def cox(
         group[T.control]     1.572  0.412  0.764   2.38
     """
     data = checked_data(data, "cox")
-    method = _chosen_method(data, model, method, ties)
+    method = _chosen_method(data, model, method, ties, cluster)
     check_support(data, f"cox by {method} likelihood")
     max_iterations = checked_count(max_iterations, "max_iterations", 1)
-    follow_up = FollowUp.learn(data, table, formula, strata, history)
+    frame = matched_frame(data, table)
+    follow_up = FollowUp.learn(data, frame, formula, strata, history, offset)
     names = follow_up.covariates.terms.names
     if not names:
         raise ModelError(f"The formula {formula!r} has no terms. For one curve, use cs.npmle.")
+    clusters = None if cluster is None else Clusters.learn(data, frame, cluster, follow_up)
+    if method == "full":
+        follow_up = follow_up.joined()
     if model == "po":
         _check_constant(data, follow_up)
-    follow_up, offsets = follow_up.centred_by_stratum()
+    follow_up, means = follow_up.centred_by_stratum()
     likelihood: PartialLikelihood | ProfileLikelihood
     if method == "partial":
         ties = ties or "efron"
@@ -100,10 +114,13 @@ def cox(
         level = likelihood.level_direction(optimum.point, axes)
         optimum = optimum if level is None else CoxOptimum(optimum.point, "flat", level)
     _check_maximum(optimum, names)
-    covariance = np.full((len(names),) * 2, np.nan)
+    covariance, sandwich = np.full((len(names),) * 2, np.nan), None
     if reached:
-        kept = np.outer(finite, finite)
-        covariance[kept] = likelihood.covariance(optimum.point, axes)[kept]
+        covariance = likelihood.covariance(optimum.point, axes)
+        if clusters is not None and isinstance(likelihood, PartialLikelihood):
+            sandwich = Sandwich(clusters, Residuals(likelihood, optimum.point.position), covariance)
+            covariance = sandwich.covariance
+        covariance = np.where(np.outer(finite, finite), covariance, np.nan)
     fit = CoxEstimate(
         data,
         model,
@@ -111,11 +128,13 @@ def cox(
         ties,
         follow_up.covariates,
         counted,
-        offsets,
+        means,
+        follow_up.source,
         likelihood,
         optimum,
         tuple(others),
         covariance,
+        sandwich,
         finite,
         max_iterations,
     )
@@ -139,7 +158,7 @@ def _check_constant(data: SurvivalData, follow_up: FollowUp) -> None:
         )
 
 
-def _chosen_method(data: SurvivalData, model: Any, method: Any, ties: Any) -> Any:
+def _chosen_method(data: SurvivalData, model: Any, method: Any, ties: Any, cluster: Any) -> Any:
     check_method(model, ("ph", "po"), "model")
     if method is None:
         method = "partial" if model == "ph" and (ties or is_right_censored(data)) else "full"
@@ -148,6 +167,11 @@ def _chosen_method(data: SurvivalData, model: Any, method: Any, ties: Any) -> An
         check_method(ties, ("efron", "breslow", "exact"), "ties")
     if method == "full" and ties:
         raise ModelError("The full likelihood needs no rule for ties. Leave ties out.")
+    if method == "full" and cluster is not None:
+        raise ModelError(
+            "Robust errors need the partial likelihood, which is for proportional hazards with "
+            "exact and right-censored times. Otherwise give the clusters to cs.regress as frailty."
+        )
     if method == "partial" and model == "po":
         raise ModelError("Proportional odds have no partial likelihood. Leave method out.")
     return method

@@ -30,6 +30,7 @@ from censoro.classical import notes
 from censoro.classical.proportional.baseline import Baseline, baseline_cells
 from censoro.classical.proportional.follow_up import FollowUp
 from censoro.classical.proportional.information import PiecewiseInformation
+from censoro.classical.proportional.offset import split_offset
 from censoro.classical.proportional.search import CoxOptimum
 from censoro.classical.proportional.terms import BaselineLikelihood
 from censoro.classical.turnbull.information import InformationMatrix
@@ -53,10 +54,15 @@ class ProfileLikelihood:
     """The strata's cells lie end to end. Each evaluation starts from the last one's baseline."""
 
     def __init__(self, follow_up: FollowUp, odds: bool) -> None:
-        data, covariates, changes = follow_up
+        data, covariates, changes, _ = follow_up
         strata = covariates.rows_by_stratum()
         self.lopsided = False  # as `covariance` finds it
-        self.kinked = follow_up.changing_within_intervals()  # (term,): see `maxima`
+        self.kinked, moving = split_offset(follow_up.changing_within_intervals())  # see `maxima`
+        if moving:
+            raise ModelError(
+                "The offset changes inside an event's interval, and the full likelihood may then "
+                "have maxima that the search would miss. Enter that column as a term."
+            )
         self.parts = [data._rows(rows) for rows in strata]
         for part in self.parts if odds else ():
             _check_entries(part)
@@ -90,7 +96,8 @@ class ProfileLikelihood:
         ends = np.where(np.diff(row, append=-1) == 0, np.roll(cut, -1), stop[row])
         np.minimum.at(last, further, cut)
         first, last = np.r_[first, cut], np.r_[last, ends]
-        self.matrix = np.r_[covariates.matrix[np.concatenate(chosen)], terms]  # (piece, term)
+        values = np.r_[covariates.matrix[np.concatenate(chosen)], terms]
+        self.matrix, self.offset = split_offset(values)  # (piece, term) and (piece,)
         ones, block = np.ones(len(first)), np.repeat(np.arange(len(strata)), np.diff(self.edges))
         events = len(chosen[0])
         self.terms = BaselineLikelihood(first, last, weights, ones, events, block, odds, further)
@@ -228,7 +235,7 @@ class ProfileLikelihood:
         return found
 
     def _best_baseline(self, position: np.ndarray) -> tuple[BaselineLikelihood, Candidate]:
-        terms = self.terms._replace(ratios=np.exp(self.matrix @ position))
+        terms = self.terms._replace(ratios=np.exp(self.matrix @ position + self.offset))
         optimum = maximise(terms, self.increments, _ITERATIONS)
         if optimum.converged:
             self.increments = optimum.position

@@ -9,19 +9,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from censoro.classical.coefficients import (
-    Coefficients,
-    chi_squared_tests,
-    quadratic_form,
-    read_hypothesis,
-)
-from censoro.classical.covariates import Covariates
+from censoro.classical.coefficients import chi_squared_tests, quadratic_form, read_hypothesis
 from censoro.classical.estimate import CurveEstimate
 from censoro.classical.groups import GroupEstimates
 from censoro.classical.proportional.along import along_history
 from censoro.classical.proportional.baseline import Baseline, Predicted
+from censoro.classical.proportional.checks import CoxChecks
 from censoro.classical.proportional.full import ProfileLikelihood
+from censoro.classical.proportional.offset import (
+    LARGEST_LOG_RATIO,
+    CovariatesWithOffset,
+    split_offset,
+)
 from censoro.classical.proportional.partial import PartialLikelihood
+from censoro.classical.proportional.residuals import Residuals
+from censoro.classical.proportional.robust import Sandwich
 from censoro.classical.proportional.search import CoxOptimum, maximise_coefficients
 from censoro.data import SurvivalData
 from censoro.data.covariates import frame_to_predict
@@ -35,7 +37,6 @@ from censoro.summaries.tables import square_table
 if TYPE_CHECKING:
     import pandas as pd
 
-_LARGEST_LOG_RATIO = 300.0
 # A baseline for every few subjects inflates effects: about 1.3 times in strata of 6.
 _MANY_STRATA, _SMALL_STRATUM = 5, 50
 # The fall in log likelihood that a 95% interval allows, and the standard errors that it spans.
@@ -43,7 +44,7 @@ _PLAUSIBLE, _WALD = 1.92, 1.96
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CoxEstimate(Coefficients):
+class CoxEstimate(CoxChecks):
     """A regression with a nonparametric baseline, from `cox`.
 
     Attributes:
@@ -57,13 +58,15 @@ class CoxEstimate(Coefficients):
     model: str
     method: str
     ties: str | None
-    _covariates: Covariates
+    _covariates: CovariatesWithOffset
     _counted: np.ndarray  # (spell, term): the values that the centred terms take
-    _offsets: np.ndarray  # (stratum, term): what centring took from the covariates
+    _means: np.ndarray  # (stratum, term + 1): what centring took from the terms and the offset
+    _source: np.ndarray  # for each row of the likelihood, its row of the data
     _likelihood: PartialLikelihood | ProfileLikelihood
     _optimum: CoxOptimum
     _others: tuple[CoxOptimum, ...]  # where searches from other starts ended
     _covariance: np.ndarray  # of the scaled terms
+    _sandwich: Sandwich | None  # if the errors are robust
     _finite: np.ndarray  # (term,): which have a finite estimate
     _max_iterations: int
 
@@ -82,22 +85,23 @@ class CoxEstimate(Coefficients):
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """That of the coefficients."""
+        """That of the coefficients; with `cluster`, the robust one."""
         scale, names = self._covariates.terms.scale, self._covariates.terms.names
         return square_table(self._covariance / np.outer(scale, scale), names, "term")
 
     @property
     def baseline(self) -> Any:
-        """The `CurveEstimate` where every term is 0; with strata, their `GroupEstimates`."""
+        """The `CurveEstimate` where all terms and the offset are 0; or the strata's, as groups."""
         self._check_finite()
         terms, strata = self._covariates.terms, self._covariates.strata
-        if abs((terms.centre / terms.scale) @ self._optimum.point.position) > 10:
+        zero = np.r_[-terms.centre / terms.scale, 0.0]
+        if abs(zero[:-1] @ self._optimum.point.position - self._means[:, -1].mean()) > 10:
             warn(
                 "No subject is near to having every term at 0, so the baseline is extreme. Use "
                 "predict at typical values, or center() the terms.",
                 ExtrapolationWarning,
             )
-        curves = [self._curve(-terms.centre / terms.scale, i) for i in range(len(self._baselines))]
+        curves = [self._curve(zero, i) for i in range(len(self._baselines))]
         if strata is None:
             return curves[0]
         return GroupEstimates(dict(zip(strata.values, curves, strict=True)))
@@ -109,7 +113,7 @@ class CoxEstimate(Coefficients):
         by its index.
 
         Args:
-            table: The covariates that stay constant; None if `history` has them all.
+            table: The covariates and any offset that stay constant; None if `history` has them all.
             history: Those that change: `start`, from 0, and the values from each start on. If the
                 rows differ, its `subject` holds the labels of the table's index.
         """
@@ -144,7 +148,8 @@ class CoxEstimate(Coefficients):
                 0. A category's name stands for all its levels. By default every coefficient is 0.
 
         The score is NaN at 0 for a term that changes inside an event's interval, since the profile
-        likelihood has a kink there.
+        likelihood has a kink there. With `cluster`, Wald's test and the score test are robust. The
+        likelihood ratio has no robust form, and is NaN.
         """
         if not self.converged:
             raise ModelError("The fit has not converged, so it has no tests. Raise max_iterations.")
@@ -154,7 +159,7 @@ class CoxEstimate(Coefficients):
         wald = quadratic_form((top.position - fixed)[held], self._covariance[held][:, held])
         likelihood, most = self._likelihood, self._max_iterations
         search = partial(maximise_coefficients, likelihood.evaluate, self._counted, fixed, most)
-        null, outcome, _ = likelihood.maxima(search, ~held)[0]
+        null, outcome, _ = optimum = likelihood.maxima(search, ~held)[0]
         on_kink = (likelihood.kinked & (fixed == 0)).any()  # where the profile has no gradient
         score = np.nan if on_kink else quadratic_form(null.gradient, null.information)
         ratio = max(2 * (top.value - null.value), 0.0)
@@ -171,17 +176,34 @@ class CoxEstimate(Coefficients):
                 "statistics are NaN. Use the others.",
                 ConvergenceWarning,
             )
+        if self._sandwich is not None:
+            score, ratio = score if np.isnan(score) else self._robust_score(optimum, held), np.nan
         return chi_squared_tests(wald, score, ratio, int(held.sum()))
+
+    def _robust_score(self, null: CoxOptimum, held: np.ndarray) -> float:
+        """Wald's statistic for one Newton step from the hypothesis, with the sandwich there."""
+        assert self._sandwich is not None
+        likelihood, point = self._sandwich.residuals.likelihood, null.point
+        inverse = likelihood.covariance(point, null.finite_part(self._counted)[0])
+        there = Sandwich(self._sandwich.clusters, Residuals(likelihood, point.position), inverse)
+        return quadratic_form((inverse @ point.gradient)[held], there.covariance[held][:, held])
 
     def __repr__(self) -> str:
         _, name, ratio = MODELS[self.model]
         how = f"{self.method} likelihood" + (f", {self.ties} ties" if self.ties else "")
         table = self.coefficients.assign(p_value=self.ratios()["p_value"]).rename_axis(None)
         strata, formula = self._covariates.strata, self._covariates.terms.design.formula
+        offset, clusters = self._covariates.offset, self._clusters
         lines = [
             f"{name} by {how}: estimates and 95% intervals",
             f"Formula {formula!r}; coefficients are log {ratio} ratios"
-            + (f"; {len(strata.values)} strata of {strata.column!r}" if strata else ""),
+            + (f"; {len(strata.values)} strata of {strata.column!r}" if strata else "")
+            + ("" if offset is None else f"; offset {offset!r}"),
+            *(
+                [f"Errors are robust to {clusters.number:,} clusters of {clusters.column!r}"]
+                if clusters
+                else []
+            ),
             repr(self.data),
             table.to_string(float_format="{:.4g}".format, na_rep="-"),
             f"Log likelihood {self.log_likelihood:.3f}",
@@ -206,9 +228,11 @@ class CoxEstimate(Coefficients):
 
     @property
     def _doubts(self) -> list[str]:
+        if self._sandwich is not None:
+            return self._sandwich.doubts(self._covariates.terms.names, self._finite)
         if not isinstance(self._likelihood, ProfileLikelihood):
             return []
-        doubts, strata = [], len(self._offsets)
+        doubts, strata = [], len(self._means)
         if self._likelihood.lopsided:
             doubts.append(
                 "The likelihood is very lopsided, as few rows or an extreme covariate make it, so "
@@ -241,16 +265,17 @@ class CoxEstimate(Coefficients):
 
     @cached_property
     def _baselines(self) -> list[Baseline]:
-        return self._likelihood.baselines(self._optimum.point.position)
+        baselines = self._likelihood.baselines(self._optimum.point.position)
+        return baselines if self._sandwich is None else self._sandwich.applied(baselines)
 
     def _curve(
         self, row: np.ndarray, stratum: int, changes: np.ndarray | None = None
     ) -> CurveEstimate:
-        """At the terms (term,); or at those (spell, term) of the spells between `changes`."""
+        """At the terms and offset (term + 1,); or at those of each spell between `changes`."""
         position, baseline = self._optimum.point.position, self._baselines[stratum]
-        row = row - self._offsets[stratum]
-        logs = row @ position
-        if abs(furthest := max(np.ravel(logs), key=abs)) > _LARGEST_LOG_RATIO:
+        row, offset = split_offset(row - self._means[stratum])
+        logs = row @ position + offset
+        if abs(furthest := max(np.ravel(logs), key=abs)) > LARGEST_LOG_RATIO:
             raise ModelError(
                 f"Those covariates are too far from the data's: the ratio to the mean subject is "
                 f"exp({furthest:.0f}). Use predict at typical values, or center() the terms."
