@@ -24,13 +24,15 @@ X, ARM, LIFETIME = {"x": RNG.normal(size=N)}, ROW // 2 % 2, cs.Exponential(1.0)
 FIXED = cs.DirichletPrior(LIFETIME, 1.0)
 MIXTURE = cs.DirichletPrior(LIFETIME, dist.Gamma(2.0))
 FEW_DRAWS, FEW_RESAMPLES = {"num_samples": 10}, {"num_resamples": 3, "seed": 0}
-AT_FAULT = 4
+AT_FAULT, OF_ORIGIN = 4, "npmle of a censored origin"
 
 
 def rows_with(kind, estimator):
     """Rows that the estimator takes, but for the row `AT_FAULT`, which is of this kind."""
-    if kind == ORIGIN:
-        return cs.CensoredOriginData(ROW % 3, ROW % 3 + 1, ROW % 4 + 4, ROW % 4 + 5, lattice=1)
+    cutoff = np.where((ROW == AT_FAULT) & (kind == support.CUTOFF), 9.0, np.inf)
+    if kind == ORIGIN or estimator == OF_ORIGIN:
+        windows = ROW % 3, ROW % 3 + 1, ROW % 4 + 4, ROW % 4 + 5
+        return cs.CensoredOriginData(*windows, lattice=1, cutoff=cutoff)
     left, right, entry = TIME.copy(), np.where(ROW % 3 == 2, np.inf, TIME), np.zeros(N)
     if "cube-root" in estimator:
         left[np.isfinite(right)] = 0.0
@@ -46,10 +48,19 @@ def rows_with(kind, estimator):
     left[AT_FAULT], right[AT_FAULT] = ends.get(kind, (left[AT_FAULT], right[AT_FAULT]))
     if kind == support.STAGGERED:
         entry[AT_FAULT] = 0.25
-    return cs.SurvivalData(left, right, entry=0.25 if kind == support.LATE else entry)
+    more = {"entry": 0.25 if kind == support.LATE else entry, "cutoff": cutoff}
+    if kind == support.CAUSES:
+        more["cause"] = np.where(ROW == AT_FAULT, "relapse", None)
+    if kind == support.SPELLS:
+        # The next row, which is censored and in the same arm, becomes this one's second spell.
+        left[AT_FAULT], right[AT_FAULT], entry[AT_FAULT + 1] = 0.25, np.inf, 0.25
+        more["subject"] = ROW - (ROW == AT_FAULT + 1)
+    return cs.SurvivalData(left, right, **more)
 
 
 def lifetime_for(data):
+    if getattr(data, "causes", ()):
+        return cs.CompetingRisks(dict.fromkeys(data.causes, LIFETIME))
     return (LIFETIME, LIFETIME) if isinstance(data, cs.CensoredOriginData) else LIFETIME
 
 
@@ -84,6 +95,8 @@ CALLS = {
     "nelson_aalen": cs.nelson_aalen,
     "npmle": cs.npmle,
     "npmle with by": partial(cs.npmle, by=ARM),
+    "npmle with method='self-consistent'": partial(cs.npmle, method="self-consistent"),
+    OF_ORIGIN: cs.npmle,
     "npmle's cube-root interval": lambda data: cs.npmle(data).survival(1, method="cube-root"),
     "mle": partial(cs.mle, family=cs.Exponential),
     "cox": cox,
@@ -115,6 +128,13 @@ CALLS = {
 }
 
 
+# These data lead to a result that does not list the method at all.
+NO_SUCH_METHOD = {
+    "npmle's cube-root interval": (ORIGIN, support.CUTOFF, support.CAUSES),
+    "npmle with method='self-consistent'": (ORIGIN,),
+}
+
+
 class ChainsStartedError(Exception):
     """The data were taken. Other tests run the chains."""
 
@@ -133,14 +153,14 @@ def no_chains(monkeypatch):
 @pytest.mark.parametrize("estimator", SUPPORT)
 def test_an_estimator_takes_what_it_lists_and_refuses_the_rest(estimator):
     takes, function = SUPPORT[estimator].takes, re.match(r"\w+", estimator)[0]
-    for kind in COLUMNS:
+    for kind in (support.CUTOFF, ORIGIN) if estimator == OF_ORIGIN else COLUMNS:
         data = rows_with(kind, estimator)
         if kind in takes:
             with suppress(ChainsStartedError):
                 CALLS[estimator](data)
             continue
-        if (estimator, kind) == ("npmle's cube-root interval", ORIGIN):
-            continue  # an OriginEstimate has no such method to ask for
+        if kind in NO_SUCH_METHOD.get(estimator, ()):
+            continue
         with pytest.raises((cs.DataError, cs.ModelError)) as caught:
             CALLS[estimator](data)
         message = str(caught.value)
@@ -150,6 +170,8 @@ def test_an_estimator_takes_what_it_lists_and_refuses_the_rest(estimator):
             assert message.startswith("Every row has a censored origin")
         elif kind == support.LATE:
             assert message.startswith(f"{N} rows have a late entry (row 0: entry 0.25")
+        elif kind == support.SPELLS and support.LATE not in takes:
+            assert message.startswith(f"1 row has a late entry (row {AT_FAULT + 1}: ")
         else:
             named = kind if kind != support.STAGGERED or support.LATE in takes else support.LATE
             assert message.startswith(f"1 row {KINDS[named].cause} (row {AT_FAULT}: "), kind
@@ -158,7 +180,7 @@ def test_an_estimator_takes_what_it_lists_and_refuses_the_rest(estimator):
 @pytest.mark.usefixtures("no_chains")
 @pytest.mark.parametrize("estimator", SUPPORT)
 def test_a_new_kind_is_refused_by_every_estimator(estimator, monkeypatch):
-    new = Kind(lambda data, _: ROW == 1, "has a new kind", remedy="Wait.")
+    new = Kind(lambda data, _: ROW == 1, "has a new kind", ("weights",), "Wait.")
     monkeypatch.setitem(KINDS, "new", new)
     with pytest.raises(ValueError, match="1 row has a new kind"):
         CALLS[estimator](rows_with(support.RIGHT, estimator))

@@ -11,12 +11,19 @@ import numpy as np
 
 from censoro.classical.inference import Inference, Limits
 from censoro.classical.steps import Steps
+from censoro.data import SurvivalData
 from censoro.summaries.query import Query
 
 
 def resampled_weights(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """How many subjects of each row are in a sample of the same size, drawn with replacement."""
     return rng.multinomial(int(weights.sum()), weights / weights.sum()).astype(float)
+
+
+def resampled_subjects(data: SurvivalData, rng: np.random.Generator) -> np.ndarray:
+    """The rows' `resampled_weights`, where the spells of a subject are drawn together."""
+    subject = data._subject_numbers
+    return resampled_weights(np.bincount(subject, data._counts), rng)[subject]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +44,7 @@ class Bootstrap(Inference):
         return 1000
 
     def search(self, method: str) -> tuple[np.ndarray, int]:
-        return np.concatenate([np.r_[one.left, one.right] for one in self.resamples]), 100
+        return np.concatenate([one.ends for one in self.resamples]), 100
 
     def limits(self, times: np.ndarray, query: Query) -> Limits:
         widest = np.stack([times <= query.start, np.ones(len(times))])

@@ -27,9 +27,18 @@ def line(steps: Steps, times: np.ndarray, start: float) -> pd.Series:
 
 
 def draw_steps(
-    inference: Inference, times: np.ndarray, query: Query, band: bool, ax: Axes | None, **style: Any
+    inference: Inference,
+    times: np.ndarray,
+    query: Query,
+    band: bool,
+    ax: Axes | None,
+    rising: bool = False,
+    **style: Any,
 ) -> Axes:
-    """Draw the line, its interval, the boxes of its bounds, and a band where 0 < S < 1."""
+    """Draw the line, its interval, the boxes of its bounds, and a band where 0 < S < 1.
+
+    If `rising`, all are drawn as 1 - S, which is a cumulative incidence.
+    """
     curve, count = line(inference.steps, times, query.start), inference.max_plot_times(query.method)
     least, most = inference.steps.bounds(times, query.start)
     table, wide = _shade(curve, count, lambda chosen: inference.limits(chosen, query)), None
@@ -37,10 +46,21 @@ def draw_steps(
         whole = query._replace(method=inference.bands[0])
         count = 20 if whole.method == "bonferroni" else len(times)
         wide = _shade(curve[inside], count, lambda chosen: inference.band(chosen, whole, None))
-    name = plots.survival_name(max(query.start, 0.0))
+    if rising:
+        table, wide = complement(table), None if wide is None else complement(wide)
+        least, most = 1 - most, 1 - least
+    title = "Cumulative incidence" if rising else "Survival"
+    name = plots.survival_name(max(query.start, 0.0), query.stop, title)
     ax = plots.draw_curve(table, wide, query.level, name, ax, **style)
     plots.draw_bounds(ax, times, least, most)
     return ax
+
+
+def complement(table: pd.DataFrame) -> pd.DataFrame:
+    """The table of 1 - S."""
+    return table.assign(
+        estimate=1 - table["estimate"], lower=1 - table["upper"], upper=1 - table["lower"]
+    )
 
 
 def _shade(curve: pd.Series, count: int, limits: Callable[[np.ndarray], Limits]) -> pd.DataFrame:

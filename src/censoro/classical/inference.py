@@ -14,13 +14,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from censoro.classical.steps import Steps
+from censoro.classical.steps import REACHED, Steps
 from censoro.summaries.query import Query
 
 TRANSFORMS = ("log-log", "log", "plain", "arcsine")
-_BATCH = 2_000_000  # entries of the gradients that are solved for at once
-# How far S may be above 1 - p and still count as having reached it: the solvers' accuracy.
-REACHED = 1e-8
+BATCH = 2_000_000  # entries of the gradients that are solved for at once
 
 
 class Limits(NamedTuple):
@@ -77,9 +75,35 @@ class Inference:
         """The variance of log S between nodes."""
         nodes, interval = np.stack([after, since]), np.arange(len(self.steps.increments))[:, None]
         pairs, back = np.unique(nodes.reshape(2, -1), axis=1, return_inverse=True)
-        batches = np.array_split(pairs, 1 + pairs.shape[1] * len(interval) // _BATCH, axis=1)
+        batches = np.array_split(pairs, 1 + pairs.shape[1] * len(interval) // BATCH, axis=1)
         found = [self.variance(1.0 * ((interval >= b) & (interval < a))) for a, b in batches]
         return np.concatenate(found)[back.reshape(after.shape)]
+
+    def mass_variance(self, gradients: np.ndarray, start: float) -> np.ndarray:
+        """The variances (k,) of ratios of `steps.masses(start)`, from gradients (mass, k).
+
+        With g the mean gradient of an interval and m its mass, the derivative in the increment j is
+        g_j S_j less the sum of g m over the later intervals, where S_j is what is left after j.
+        The causes' shares of an interval are multinomial, and independent of the increments.
+        """
+        steps, parts, mass = self.steps, self.steps.parts, self.steps.masses(start)
+        firsts = np.flatnonzero(np.diff(parts.interval, prepend=-1))
+        mean = np.add.reduceat(gradients * parts.share[:, None], firsts)
+        totals = np.bincount(parts.interval, mass)[:, None]
+        left, later = (x[::-1].cumsum(0)[::-1][1:] for x in (totals, mean * totals))
+        by_increment = np.r_[mean[:-1] * left - later, 0 * mean[:1]]
+        by_increment[: steps.since(start)[0]] = 0.0
+        variance = self.variance(by_increment)
+        if parts.events is None:
+            return variance
+        return variance + mass**2 / parts.events @ (gradients - mean[parts.interval]) ** 2
+
+    def flat_within(
+        self, times: np.ndarray, start: float, stop: float, cause: int | None
+    ) -> np.ndarray:
+        """As `flat`, for the curve given T <= stop or for the incidence of a cause."""
+        at_stop = stop < np.inf and self.flat(np.array([stop]), start).any()
+        return (self.flat(times, start) | at_stop) & (times > start)
 
     def flat(self, times: np.ndarray, start: float) -> np.ndarray:
         """Whether the likelihood has other maxima, which differ at each time."""
@@ -127,7 +151,7 @@ class Inference:
 
         Limits that may rise again must be tried at all of them.
         """
-        return np.r_[self.steps.left, self.steps.right], self.max_plot_times(method) // 10
+        return self.steps.ends, self.max_plot_times(method) // 10
 
     def quantile_limits(self, probabilities: np.ndarray, query: Query) -> np.ndarray:
         """The times (2, probability) at which the lower and the upper limit first reach 1 - p."""

@@ -17,7 +17,12 @@ def warn_unconverged(name: str, violation: float, max_iterations: int, remedy: s
     )
 
 
-def warn_of_bounds(names: list[str], least: np.ndarray, most: np.ndarray) -> None:
+def warn_of_bounds(
+    names: list[str],
+    least: np.ndarray,
+    most: np.ndarray,
+    advice: str = "See .support and .bounds(times).",
+) -> None:
     """Name the first quantity that is only bounded."""
     if not (vague := least < most).any():
         return
@@ -25,8 +30,7 @@ def warn_of_bounds(names: list[str], least: np.ndarray, most: np.ndarray) -> Non
     others = f", as are {count - 1} more of those asked for" if count > 1 else ""
     warn(
         f"{names[i]} is not identified{others}: the data place it anywhere from {least[i]:.6g} to "
-        f"{most[i]:.6g}. The estimate is midway, or NaN past the end of the data. See .support and "
-        ".bounds(times).",
+        f"{most[i]:.6g}. The estimate is midway, or NaN past the end of the data. {advice}",
         ExtrapolationWarning,
     )
 
@@ -67,6 +71,17 @@ def late_entry_note(data: SurvivalData, times: np.ndarray, start: float) -> str:
         f"{gap(data, times, start)} So the likelihood has no single maximum (Hudgens' condition "
         "fails): the curve drops to 0 there if it can, and otherwise stays level, whatever the "
         f"later subjects show. {remedy} cs.fit gives a posterior of the whole curve."
+    )
+
+
+def cutoff_note(cutoff: float, stop: float) -> str:
+    """Why the last `cutoff` leaves S(t | T <= stop) open, or "" if it does not."""
+    if stop <= cutoff:
+        return ""
+    return (
+        f"The data say nothing of the chance of an event after {cutoff:g}, their last cutoff, so "
+        f"the curve is given an event by then. For S(t | T <= {cutoff:g}), pass "
+        f"before={exactly(cutoff)}."
     )
 
 

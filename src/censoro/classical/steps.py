@@ -2,16 +2,31 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from censoro.data import SurvivalData
+from censoro.data.labels import UNKNOWN
+
+# How far S may be above 1 - p and still count as having reached it: the solvers' accuracy.
+REACHED = 1e-8
 
 
 def rounding(times: np.ndarray, offset: float) -> np.ndarray:
     """The rounding error of times that are differences from other times of up to `offset`."""
     return 8 * np.finfo(float).eps * (times + offset)
+
+
+class Masses(NamedTuple):
+    """The parts of a curve's intervals, each with one cause. Those of two causes may overlap."""
+
+    left: np.ndarray  # (mass,), in order
+    right: np.ndarray
+    cause: np.ndarray  # its position among the causes, or `UNKNOWN`
+    interval: np.ndarray  # the curve's interval that holds it
+    share: np.ndarray  # of that interval's mass
+    events: np.ndarray | None = None  # if the shares are the proportions of these counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +43,7 @@ class Steps:
     increments: np.ndarray
     closed: Literal["right", "both"] = "right"
     offset: float | None = None  # if the ends are rounded differences, from times up to this size
+    split: Masses | None = None  # unless each interval is one mass of no known cause
 
     @classmethod
     def completed(
@@ -63,6 +79,25 @@ class Steps:
         """The chance of reaching the nodes `after` from the nodes `since`."""
         whole = self.ended[after] == self.ended[since]
         return np.where(whole, np.exp(self.hazard[since] - self.hazard[after]), 0.0)
+
+    @cached_property
+    def parts(self) -> Masses:
+        """The masses that make up the intervals."""
+        if self.split is not None:
+            return self.split
+        size = len(self.left)
+        return Masses(self.left, self.right, np.full(size, UNKNOWN), np.arange(size), np.ones(size))
+
+    def masses(self, start: float) -> np.ndarray:
+        """The probability of each of the `parts`, given the intervals that are over by `start`."""
+        since, nodes = self.since(start)[0], np.arange(len(self.increments))
+        reached = self.ratio(np.maximum(nodes, since), since) * (nodes >= since)
+        return (reached * -np.expm1(-self.increments))[self.parts.interval] * self.parts.share
+
+    @property
+    def ends(self) -> np.ndarray:
+        """The times at or just after which a bound of the curve can change."""
+        return np.r_[self.left, self.right]
 
     @property
     def origin(self) -> float:
@@ -109,9 +144,18 @@ class Steps:
             areas.append(np.diff(edges) * self.ratio(np.maximum(nodes, since), since))
         return np.array(areas)
 
+    def quantiles(self, probabilities: np.ndarray, start: float) -> np.ndarray:
+        """The times (2, probability) at which the least and the most curve reach 1 - p."""
+        nodes, found = np.arange(1, len(self.increments) + 1), []
+        for ends, since in zip((self.left, self.right), self.since(start), strict=True):
+            curve = self.ratio(np.maximum(nodes, since), since)
+            index = np.maximum(np.searchsorted(-curve, probabilities - 1 - REACHED), since)
+            found.append(np.maximum(ends[index], start))
+        return np.array(found)
+
     def spanned(self, times: np.ndarray | None, start: float) -> np.ndarray:
         """The times, and both sides of each end among them. By default they span all the ends."""
-        ends = np.unique(np.r_[start, self.left, self.right])
+        ends = np.unique(np.r_[start, self.ends])
         ends = ends[(ends >= start) & np.isfinite(ends)]
         if times is None:
             times = np.array([start, 1.05 * ends[-1] or 1.0])

@@ -121,7 +121,10 @@ _ANY_ROW = _LEFT_TRUNCATED | {CUTOFF, CAUSES, SPELLS}
 SUPPORT = {
     "fit": Supported(_ANY_ROW | {ORIGIN}),
     "fit_batch": Supported(_ANY_ROW | {ORIGIN}),
-    "exact_posterior": Supported(_LEFT_TRUNCATED, {ORIGIN: _IN_A_MODEL, SPELLS: "Use cs.fit."}),
+    "exact_posterior": Supported(
+        _LEFT_TRUNCATED,
+        {ORIGIN: _IN_A_MODEL} | dict.fromkeys([CUTOFF, CAUSES, SPELLS], "Use cs.fit."),
+    ),
     "exact_posterior with a mixture prior": Supported(
         _RIGHT_CENSORING | _ANY_ENTRY,
         _for_intervals("Give the prior's parameters as numbers, or use cs.fit."),
@@ -132,17 +135,21 @@ SUPPORT = {
     "observe": Supported(_ANY_ROW | {ORIGIN}),
     "observe under Predictive": Supported(_ANY_ROW | {AT_ZERO, ORIGIN}),
     "log_likelihood": Supported(_ANY_ROW | {ORIGIN}),
-    "kaplan_meier": Supported(_RIGHT_CENSORING | _ANY_ENTRY | {AT_ZERO}),
-    "nelson_aalen": Supported(_RIGHT_CENSORING | _ANY_ENTRY | {AT_ZERO}),
-    "npmle": Supported(_LEFT_TRUNCATED | {ORIGIN}),
-    "npmle with by": Supported(_LEFT_TRUNCATED, {ORIGIN: "Fit each group's rows."}),
+    "kaplan_meier": Supported(_RIGHT_CENSORING | _ANY_ENTRY | {AT_ZERO, CAUSES, SPELLS}),
+    "nelson_aalen": Supported(_RIGHT_CENSORING | _ANY_ENTRY | {AT_ZERO, SPELLS}),
+    "npmle": Supported(_ANY_ROW | {ORIGIN}),
+    "npmle with by": Supported(_ANY_ROW, {ORIGIN: "Fit each group's rows."}),
+    "npmle with method='self-consistent'": Supported(
+        _LEFT_TRUNCATED | {SPELLS}, dict.fromkeys([CUTOFF, CAUSES], "Leave method out.")
+    ),
+    "npmle of a censored origin": Supported({ORIGIN}, {CUTOFF: "Use cs.fit."}),
     "npmle's cube-root interval": Supported(
-        {RIGHT, LEFT},
+        {RIGHT, LEFT, SPELLS},
         dict.fromkeys(
             [EXACT, INTERVAL, LATE], "It is for current-status data. Use method='likelihood-ratio'."
         ),
     ),
-    "mle": Supported(_LEFT_TRUNCATED),
+    "mle": Supported(_LEFT_TRUNCATED | {CUTOFF, SPELLS}),
     "cox": Supported(_LEFT_TRUNCATED | {AT_ZERO, SPELLS}),
     "cox by partial likelihood": Supported(
         _RIGHT_CENSORING | _ANY_ENTRY | {AT_ZERO, SPELLS},
@@ -158,33 +165,34 @@ SUPPORT = {
     "linear_model with variance='events'": Supported(
         _RIGHT_CENSORING, _USE_AFT | _for_intervals("Use variance='bootstrap'.")
     ),
-    "logrank_test": Supported(_LEFT_TRUNCATED | {AT_ZERO}),
-    "logrank_test with method='score'": Supported(_LEFT_TRUNCATED),
+    "logrank_test": Supported(_LEFT_TRUNCATED | {AT_ZERO, SPELLS}),
+    "logrank_test with method='score'": Supported(_LEFT_TRUNCATED | {SPELLS}),
     # Left- and interval-censored rows are not refused here, but sent to one of the next two.
     "logrank_test with method='permutation'": Supported(
-        _ANY_CENSORING | {LATE, AT_ZERO}, {STAGGERED: "Use method='asymptotic'."}
+        _ANY_CENSORING | {LATE, AT_ZERO, SPELLS}, {STAGGERED: "Use method='asymptotic'."}
     ),
     "logrank_test by relabelling the NPMLE's scores": Supported(
-        _ANY_CENSORING | {LATE}, {STAGGERED: "Use method='score'."}
+        _ANY_CENSORING | {LATE, SPELLS}, {STAGGERED: "Use method='score'."}
     ),
     "logrank_test by relabelling Mantel's scores": Supported(
-        _ANY_CENSORING | {LATE}, {STAGGERED: "Use method='score' with weighting='peto-prentice'."}
+        _ANY_CENSORING | {LATE, SPELLS},
+        {STAGGERED: "Use method='score' with weighting='peto-prentice'."},
     ),
-    "curve_test": Supported(_LEFT_TRUNCATED),
+    "curve_test": Supported(_LEFT_TRUNCATED | {SPELLS}),
     "curve_test by the distance between two NPMLEs": Supported(
-        _ANY_CENSORING | {LATE},
+        _ANY_CENSORING | {LATE, SPELLS},
         {STAGGERED: "Use method='weighted-kaplan-meier', or cs.logrank_test."},
     ),
     "curve_test with method='logrank' and given or until": Supported(
-        _RIGHT_CENSORING | _ANY_ENTRY,
+        _RIGHT_CENSORING | _ANY_ENTRY | {SPELLS},
         _for_intervals(
             "An interval may straddle given or until. Leave them out: the test allows for late "
             "entry as it is."
         ),
         blames_model=True,
     ),
-    "point_test": Supported(_LEFT_TRUNCATED | {AT_ZERO}),
-    "point_test by the NPMLE": Supported(_LEFT_TRUNCATED),
+    "point_test": Supported(_LEFT_TRUNCATED | {AT_ZERO, SPELLS}),
+    "point_test by the NPMLE": Supported(_LEFT_TRUNCATED | {SPELLS}),
 }
 
 

@@ -161,16 +161,13 @@ class CurveSummaries(ABC):
         causes = self._causes if cause is None else [cause]
         query, prefix = self._query(given, level, before=before), style.pop("label", None)
         times = self._plot_times(None if times is None else checked_times(times), query.start)
-        times = times[(times >= 0) & (times <= query.stop)]
+        times = times[times <= query.stop]
         self._warn_of_extrapolation(times, query)
-        name = plots.survival_name(max(query.start, 0.0), query.stop, "Cumulative incidence")
         for one in causes or [None]:
             position = None if one is None else position_of_cause(self._causes, one)
-            table = self._any_incidence(times, position, query, False)
-            limits = self._any_incidence(times, position, query, True) if band else None
-            label = ", ".join(str(part) for part in (prefix, one) if part is not None)
-            named = {"label": label} if label else {}
-            ax = plots.draw_curve(table, limits, query.level, name, ax, **named, **style)
+            if label := ", ".join(str(part) for part in (prefix, one) if part is not None):
+                style["label"] = label
+            ax = self._draw_incidence(times, position, query, band, ax, **style)
         return plots.axes(ax)
 
     def plot(
@@ -317,6 +314,21 @@ class CurveSummaries(ABC):
         limits = self._band_table(times, query) if band else None
         return plots.draw_curve(table, limits, query.level, name, ax, **style)
 
+    def _draw_incidence(
+        self,
+        times: np.ndarray,
+        cause: int | None,
+        query: Query,
+        band: bool,
+        ax: Axes | None,
+        **style: Any,
+    ) -> Axes:
+        """As `_draw`, for the cause at this position, or else for any event."""
+        table = self._any_incidence(times, cause, query, False)
+        name = plots.survival_name(query.start, query.stop, "Cumulative incidence")
+        limits = self._any_incidence(times, cause, query, True) if band else None
+        return plots.draw_curve(table, limits, query.level, name, ax, **style)
+
 
 def _overlaid(
     other: Any, times: np.ndarray, start: float, stop: float
@@ -324,9 +336,7 @@ def _overlaid(
     """The curve of a lifetime, a result or a series by time, and the style to draw it in."""
     import pandas as pd
 
-    if stop < np.inf:
-        if not isinstance(other, pd.Series | Lifetime) and hasattr(other, "survival"):
-            return other.survival(times, given=start, before=stop)["estimate"], {}
+    if stop < np.inf and isinstance(other, pd.Series | Lifetime):
         curve, look = _overlaid(other, np.append(times[times < stop], stop), start, np.inf)
         curve = curve[curve.index <= stop]
         return (curve - curve.iloc[-1]) / (1 - curve.iloc[-1]), look
@@ -340,10 +350,10 @@ def _overlaid(
             logs = np.asarray(other.log_survival(np.append(start, np.maximum(times, start))))
         return pd.Series(np.exp(logs[1:] - logs[0]), times), {}
     if hasattr(other, "_line"):
-        return other._line(times, start), {}
+        return other._line(times, start, stop), {}
     if not hasattr(other, "survival"):
         raise ValueError(
             "An overlay is a lifetime, a result, or a pandas Series of S indexed by time, not "
             f"a {type(other).__name__}."
         )
-    return other.survival(times, given=start)["estimate"], {}
+    return other.survival(times, given=start, before=stop)["estimate"], {}

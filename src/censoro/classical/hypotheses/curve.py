@@ -89,6 +89,7 @@ def curve_test(
     start = checked_given(given)
     end = np.inf if until is None else checked_time_after(start, until, "until")
     labels, sample, curve = _compared(data, by, against, method)
+    data = samples.one_row_each(data)
     for label, counts in zip(labels, sample.counts, strict=True):
         _check_group(sample.data._rows(counts > 0), label, start, end, method != "logrank")
 
@@ -134,10 +135,11 @@ def _compared(
         raise ModelError(
             "Pass either by, a column of two groups, or against, a curve to test one sample with."
         )
+    joined = samples.one_row_each(data)
     if by is None:
         curve = HypothesisCurve(against)
-        curve.check(data)
-        return ["data"], samples.tallied(data, np.zeros(len(data), np.int64))[0], curve
+        curve.check(joined)
+        return ["data"], samples.tallied(joined, np.zeros(len(data), np.int64))[0], curve
     if method == "logrank":
         raise ModelError("Here method='logrank' is for one sample. For groups use cs.logrank_test.")
     labels, codes = samples.compared_groups(data, by)
@@ -146,7 +148,7 @@ def _compared(
             f"curve_test compares two groups, but there are {len(labels)}. Use cs.logrank_test, or "
             "keep the rows of two groups."
         )
-    return labels, samples.tallied(data, codes)[0], None
+    return labels, samples.tallied(joined, codes)[0], None
 
 
 def _check_group(

@@ -28,6 +28,7 @@ from censoro.classical.hypotheses.samples import (
     Sample,
     compared_groups,
     has_staggered_entry,
+    one_row_each,
     relabelled,
     tallied,
 )
@@ -108,6 +109,7 @@ def logrank_test(
             "it out, or keep the rows of two groups."
         )
     strata = None if strata is None else code_rows(data, strata, "strata")[1]
+    data = one_row_each(data)
     samples = tallied(data, codes, strata)
     by_risk_sets = is_right_censored(data) and weighting != "finkelstein"
     method = _checked_method(method, samples, weighting, by_risk_sets)

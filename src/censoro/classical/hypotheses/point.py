@@ -62,7 +62,7 @@ def point_test(
         >>> print(f"{cs.point_test(data, 10, 0.75).p_value:.3f}")
         0.004
     """
-    data, start = checked_data(data, "point_test"), checked_given(given)
+    data, start = checked_data(data, "point_test").for_cause(None), checked_given(given)
     check_alternative(alternative)
     checked_time_after(start, time, "time")
     if not isinstance(survival, numbers.Real) or not 0 < survival < 1:
@@ -82,7 +82,7 @@ def point_test(
     z = _z(estimate._inference, since, until, float(survival), method)
     condition = f" | T > {start:g}" if start else ""
     name = f"Test of S({time:g}{condition}) = {survival:g}, by the {method} method"
-    columns = {"subjects": int(data.weights.sum())}
+    columns = {"subjects": int(data._counts.sum())}
     columns |= {column: table[column].iloc[0] for column in ("estimate", "sd")}
     return reported(name, normal_significance(z, alternative), alternative, ["data"], columns)
 

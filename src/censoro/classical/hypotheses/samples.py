@@ -12,8 +12,9 @@ import numpy as np
 
 from censoro.classical.turnbull.cells import Ranks
 from censoro.classical.turnbull.fit import Fit, maximum
-from censoro.data import SurvivalData
+from censoro.data import SurvivalData, spells
 from censoro.data.grouping import code_rows
+from censoro.data.messages import refuse_rows
 from censoro.errors import ConvergenceWarning, DataError, warn
 
 MAX_ITERATIONS = 2000
@@ -55,6 +56,25 @@ def compared_groups(data: SurvivalData, by: Any) -> tuple[list[Hashable], np.nda
             "apart. Check that events are coded 1 and censorings 0."
         )
     return labels, codes
+
+
+def one_row_each(data: SurvivalData) -> SurvivalData:
+    """The data with each subject's whole follow-up in the row of its last spell.
+
+    The earlier spells stay, with no weight, so that groups and errors keep their row numbers.
+    """
+    if data._subject is None:
+        return data
+    runs, last = spells.joined(data)
+    refuse_rows(
+        np.isin(np.arange(len(data)), last[runs.weights > runs._counts]),
+        "has a gap before the next spell of its subject",
+        {"subject": data.subject, "entry": data.entry, "left": data.left},
+        "This test needs one stretch of follow-up for each subject. To compare groups, use cs.cox.",
+    )
+    left, entry = data.left.copy(), data.entry.copy()
+    left[last], entry[last] = runs.left, runs.entry
+    return data._with_times(left, data.right, entry)._replaced(weights=data._counts, _subject=None)
 
 
 def tallied(

@@ -8,18 +8,20 @@ import numpy as np
 from censoro.arguments import checked_count
 from censoro.classical.covariates import Covariates
 from censoro.classical.groups import GroupEstimates
+from censoro.classical.masses.cells import telling_rows
 from censoro.classical.parametric import existence
 from censoro.classical.parametric.likelihood import ParametricLikelihood
 from censoro.classical.parametric.result import ParametricEstimate
 from censoro.classical.parametric.search import best_optimum
 from censoro.classical.parametric.specification import Specification
 from censoro.classical.parametric.starts import typical_time
-from censoro.data import SurvivalData, coverage
+from censoro.data import SurvivalData
 from censoro.data.covariates import matched_frame
 from censoro.data.grouping import code_rows
+from censoro.data.messages import refuse_rows
 from censoro.data.support import checked_data
 from censoro.errors import ConvergenceWarning, DataError, ModelError, warn
-from censoro.lifetimes import Family
+from censoro.lifetimes import Exponential, Family, Weibull
 from censoro.lifetimes.families import FAMILIES
 from censoro.lifetimes.wrappers import check_model
 
@@ -64,7 +66,8 @@ def mle(
     `ConvergenceWarning`.
 
     Args:
-        data: The censored and truncated rows.
+        data: The censored and truncated rows. With `subject` they may be start-stop rows, whose
+            covariates may change under proportional hazards.
         family: A class, such as `Weibull`.
         table: A data frame with the same rows, in the same order.
         formula: Its covariates, as formulaic reads them: "age + treatment * np.log(dose)".
@@ -128,13 +131,14 @@ def _fit(
     max_iterations: int,
     prefix: str,
 ) -> ParametricEstimate:
-    telling = coverage.informative(data)
+    telling = telling_rows(data)
     rows = data._rows(telling)
     existence.check_rows(rows, family, formula is not None)
     covariates = None if formula is None else Covariates.learn(data, table, formula)
     matrix = np.zeros((len(data), 0)) if covariates is None else covariates.matrix
 
     spec = Specification(family, model if matrix.size else None, typical_time(rows))
+    _check_changes(data, matrix, spec)
     likelihood = ParametricLikelihood(spec, rows, matrix[telling])
     level, fixed = np.zeros((1, 0)), np.full(likelihood.terms + len(spec.names), np.nan)
     if covariates and likelihood.terms:
@@ -151,3 +155,21 @@ def _fit(
     if fit._monotone:
         warn(prefix + fit._monotone, ConvergenceWarning)
     return fit
+
+
+def _check_changes(data: SurvivalData, matrix: np.ndarray, spec: Specification) -> None:
+    """Refuse covariates that change between spells, unless the hazards are proportional.
+
+    Under the other models the hazard of a spell would depend on the earlier spells' covariates.
+    """
+    weibull = spec.model == "aft" and spec.family in (Exponential, Weibull)
+    if data._subject is None or spec.model == "ph" or weibull:
+        return
+    subject = data._subject_numbers
+    first = np.unique(subject, return_index=True)[1][subject]
+    refuse_rows(
+        (data.weights > 0) & (matrix != matrix[first]).any(1),
+        "has other covariates than the first row of its subject",
+        {"subject": data.subject, "entry": data.entry},
+        "Covariates may change in time only under proportional hazards. Pass model='ph'.",
+    )

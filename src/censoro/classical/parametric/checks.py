@@ -1,7 +1,7 @@
 """Residuals and plots that hold a parametric fit against the NPMLE of the same rows.
 
 If T has the cumulative hazard H(t | x), then H(T | x) is a unit exponential. That map increases, so
-it carries each row's entry and interval to those of its Cox-Snell residual.
+it carries each row's entry, cutoff and interval to those of its Cox-Snell residual.
 """
 
 from __future__ import annotations
@@ -16,10 +16,12 @@ from censoro import plots
 from censoro.arguments import checked_given
 from censoro.classical import notes
 from censoro.classical.calls import npmle
+from censoro.classical.parametric.conditioned import conditioned, given_total
 from censoro.classical.parametric.derivatives import row_values
 from censoro.classical.parametric.fitted import Fitted
 from censoro.data import SurvivalData, coverage
 from censoro.errors import ExtrapolationWarning
+from censoro.summaries.query import Query
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +36,8 @@ class Checks:
     Each plot draws on `ax`, or on new axes, and returns them; `style` goes to matplotlib's `plot`.
     Both curves are conditional on passing `given`, which is in the unit of the horizontal axis.
     Under late entry it defaults to a start from which the NPMLE exists. A `given` inside a support
-    interval moves to that interval's end.
+    interval moves to that interval's end. If every row has a cutoff, both curves are also given an
+    event by the last.
     """
 
     data: SurvivalData
@@ -44,7 +47,7 @@ class Checks:
         raise NotImplementedError
 
     def residuals(self) -> SurvivalData:
-        """The Cox-Snell residuals: each row's ends and entry as its own fitted cumulative hazard.
+        """The Cox-Snell residuals: each row's times as its own fitted cumulative hazard.
 
         If the model is right they are unit exponential times, censored and truncated as the data
         (Cox and Snell, 1968).
@@ -68,11 +71,12 @@ class Checks:
         self, given: float | None = None, *, ax: Axes | None = None, **style: Any
     ) -> Axes:
         """The cumulative hazard of the `residuals` by their NPMLE, which should have slope 1."""
-        start, ends, hazards = _npmle_hazard(self.residuals(), given)
+        start, stop, ends, hazards = _npmle_hazard(self.residuals(), given)
         ax = _draw_hazard(ax, start, ends, hazards, style)
-        line = np.array([start, ends.max(initial=start)])
-        ax.plot(line, line - start, label="Unit exponential", **_REFERENCE)
-        return plots.finish(ax, "Cox-Snell residual", _since("Cumulative hazard", start))
+        line = np.linspace(start, ends.max(initial=start), 2 if stop == np.inf else 256)
+        unit = given_total(line - start, stop - start)
+        ax.plot(line, unit, label="Unit exponential", **_REFERENCE)
+        return plots.finish(ax, "Cox-Snell residual", _since("Cumulative hazard", start, stop))
 
     def plot_cumulative_hazard(
         self, given: float | None = None, *, ax: Axes | None = None, **style: Any
@@ -82,13 +86,13 @@ class Checks:
         With covariates, each row's times are first carried to the curve at the mean of each term.
         """
         curve, effects = self._effects()
-        start, ends, hazards = _npmle_hazard(self._adjusted(), given)
+        start, stop, ends, hazards = _npmle_hazard(self._adjusted(), given)
         ax = _draw_hazard(ax, start, ends, hazards, style)
         times = np.linspace(start, ends.max(initial=start), 256)
-        fitted, _ = curve.hazard(start, times)
+        fitted, _ = conditioned(curve, Query(start, stop=stop)).hazard(start, times)
         ax.plot(times, fitted, label=curve.spec.family.__name__, **_REFERENCE)
         name = "Time" if effects is None else "Time at the mean covariates"
-        return plots.finish(ax, name, _since("Cumulative hazard", start))
+        return plots.finish(ax, name, _since("Cumulative hazard", start, stop))
 
     def plot_quantiles(
         self, given: float | None = None, *, ax: Axes | None = None, **style: Any
@@ -99,9 +103,9 @@ class Checks:
         `plot_cumulative_hazard`.
         """
         curve, effects = self._effects()
-        start, ends, hazards = _npmle_hazard(self._adjusted(), given)
+        start, stop, ends, hazards = _npmle_hazard(self._adjusted(), given)
         middles = np.log(2) - np.logaddexp(*-hazards.T)
-        fitted = start + curve.wait(start, middles)
+        fitted = start + conditioned(curve, Query(start, stop=stop)).quantile(start, middles)[0]
         ax = plots.axes(ax)
         style = {"marker": ".", "label": "Support of the NPMLE", **style}
         ax.plot(_broken(np.c_[fitted, fitted]), _broken(ends), **style)
@@ -109,7 +113,7 @@ class Checks:
         ax.plot(*[[start, both.max()]] * 2, label="Equal", **_REFERENCE)
         where = "" if effects is None else " at the mean covariates"
         own = f"{curve.spec.family.__name__} quantile{where}"
-        return plots.finish(ax, own, _since("NPMLE quantile", start))
+        return plots.finish(ax, own, _since("NPMLE quantile", start, stop))
 
 
 def _draw_hazard(
@@ -136,15 +140,19 @@ def _broken(segments: np.ndarray) -> np.ndarray:
     return np.c_[segments, np.full(len(segments), np.nan)].ravel()
 
 
-def _since(name: str, start: float) -> str:
+def _since(name: str, start: float, stop: float) -> str:
+    if stop < np.inf:
+        return f"{name} given an event {f'from {start:.4g} to' if start else 'by'} {stop:.4g}"
     return f"{name} given survival to {start:.4g}" if start else name
 
 
-def _npmle_hazard(data: SurvivalData, given: float | None) -> tuple[float, np.ndarray, np.ndarray]:
+def _npmle_hazard(
+    data: SurvivalData, given: float | None
+) -> tuple[float, float, np.ndarray, np.ndarray]:
     """The NPMLE's cumulative hazard from a start.
 
-    Returns the start, the finite support intervals (interval, 2) after it, and the hazard
-    (interval, 2) at both their ends.
+    Returns the start, the last cutoff, the finite support intervals (interval, 2) between them, and
+    the hazard (interval, 2) at both their ends.
     """
     with _unwarned():
         estimate = npmle(data)
@@ -160,11 +168,13 @@ def _npmle_hazard(data: SurvivalData, given: float | None) -> tuple[float, np.nd
         )
     if given is not None:
         notes.warn_of_late_entry(data, ends[:, 1], start)
+    if np.isfinite(data.cutoff).any():
+        notes.warn_if_flat(ends[estimate._flat(ends[:, 1], Query(start)), 1], "times")
     with _unwarned(), np.errstate(divide="ignore"):
         after = -np.log(estimate.bounds(ends[:, 1], start)["least"].to_numpy())
     hazards = np.c_[np.r_[0.0, after[:-1]], after]
     alive = hazards[:, 0] < np.inf
-    return start, ends[alive], hazards[alive]
+    return start, estimate._cutoff, ends[alive], hazards[alive]
 
 
 def _unwarned() -> warnings.catch_warnings:
@@ -186,7 +196,7 @@ def _carried(
     data: SurvivalData, function: Callable[..., np.ndarray], effects: np.ndarray | float
 ) -> SurvivalData:
     """The rows with `function(times, effects)`, which rises from 0 to inf, applied to each time."""
-    times = np.array([data.entry, data.left, data.right])
+    times = np.array([data.entry, data.left, data.right, data.cutoff])
     inside = (times > 0) & (times < np.inf)
     # Each pair is carried once, so that rounding cannot break a tie.
     pairs = np.c_[times[inside], np.broadcast_to(effects, times.shape)[inside]]
@@ -194,9 +204,12 @@ def _carried(
     times[inside] = np.minimum(function(*distinct.T), _LARGEST / 2)[back.ravel()]
 
     # Nor may it put a row's own times out of order.
-    entry, left, right = times
+    entry, left, right, cutoff = times
     right = np.maximum(right, np.nextafter(entry, np.inf))
     left = np.where(data.left < data.entry, left, np.maximum(left, entry))
     left = np.where(data._exact, right, np.minimum(left, right))
+    cutoff = np.maximum(cutoff, right)
     closed: Any = data.closed
-    return SurvivalData(left, right, entry=entry, weights=data.weights, closed=closed)
+    return SurvivalData(
+        left, right, entry=entry, weights=data.weights, closed=closed, cutoff=cutoff
+    )

@@ -11,6 +11,8 @@ value, and H(t) the cumulative hazard from `start` to t:
     mean                under exp(-+ z sd / under)
 
 `under` and `over` are the areas under and over S from `start` on, and `sd` is that of either.
+Given an event by `stop`, a quantile's w is replaced by its odds w / (stop - start - w), and the
+mean is the restricted mean up to `stop`.
 """
 
 from __future__ import annotations
@@ -23,6 +25,7 @@ import numpy as np
 from scipy.special import expit
 
 from censoro.classical.parametric.bands import band_critical_value
+from censoro.classical.parametric.conditioned import conditioned
 from censoro.classical.parametric.fitted import Fitted, sensitivity
 from censoro.data import SurvivalData, coverage
 from censoro.lifetimes import Lifetime
@@ -51,38 +54,43 @@ class ParametricSummaries(CurveSummaries):
         self._curve()  # a regression refuses here, before any warning
         return super()._start(given)
 
+    def _hazard(self, times: np.ndarray, query: Query) -> tuple[np.ndarray, np.ndarray]:
+        return conditioned(self._curve(), query).hazard(query.start, times)
+
     def _survival_table(self, times: np.ndarray, query: Query) -> pd.DataFrame:
-        return _survival(times, *self._curve().hazard(query.start, times), query.z)
+        return _survival(times, *self._hazard(times, query), query.z)
 
     def _band_table(self, times: np.ndarray, query: Query) -> pd.DataFrame:
-        hazard, loadings = self._curve().hazard(query.start, times)
+        hazard, loadings = self._hazard(times, query)
         distinct = loadings[np.unique(times, return_index=True)[1]]
         return _survival(times, hazard, loadings, band_critical_value(distinct, query.level))
 
     def _hazard_table(self, times: np.ndarray, query: Query) -> pd.DataFrame:
-        hazard, loadings = self._curve().hazard(query.start, times)
-        return tabulate(_positive(hazard, loadings, query.z), times, "time")
+        return tabulate(_positive(*self._hazard(times, query), query.z), times, "time")
 
     def _quantile_table(self, probabilities: np.ndarray, query: Query) -> pd.DataFrame:
-        wait, loadings = self._curve().quantile(query.start, -np.log1p(-probabilities))
+        curve, span = conditioned(self._curve(), query), query.stop - query.start
+        wait, loadings = curve.quantile(query.start, -np.log1p(-probabilities))
         columns = _positive(wait, loadings, query.z)
+        if span < np.inf:
+            rest = np.maximum(span - wait, 0.0)
+            columns[2:] = _shares(wait, rest, query.z * columns[1])
         columns[[0, 2, 3]] += query.start
         self._warn_of_extrapolation(columns[0], query)
         return tabulate(columns, probabilities, "quantile")
 
     def _mean_table(self, times: np.ndarray, query: Query) -> pd.DataFrame:
-        curve, start = self._curve(), query.start
+        curve, start = conditioned(self._curve(), query), query.start
         self._warn_of_extrapolation(times, query)
-        endless = np.isinf(times)
-        under, over, loadings = curve.areas(start, np.where(endless, start, times))
+        horizons = np.minimum(times, query.stop)
+        endless = np.isinf(horizons)
+        under, over, loadings = curve.areas(start, np.where(endless, start, horizons))
         if endless.any():
-            under[endless], loadings[endless] = curve.mean(start)
-        sd, inside = np.linalg.norm(loadings, axis=1), (under > 0) & (over > 0)
+            under[endless], loadings[endless] = self._curve().mean(start)
+        sd = np.linalg.norm(loadings, axis=1)
         with np.errstate(all="ignore"):
-            margin = np.outer([-1, 1], query.z * sd)
-            shares = expit(np.log(under) - np.log(over) + margin / under + margin / over)
-            limits = np.where(inside, (under + over) * shares, under)
-            limits = np.where(endless, under * np.exp(margin / under), limits)
+            unbounded = under * np.exp(np.outer([-1, 1], query.z * sd) / under)
+        limits = np.where(endless, unbounded, _shares(under, over, query.z * sd))
         before = np.minimum(times, start)
         return tabulate([before + under, sd, *(before + limits)], times, "time")
 
@@ -128,6 +136,14 @@ def _survival(
     _, _, least, most = _positive(hazard, loadings, critical)
     sd = sensitivity(hazard) * np.linalg.norm(loadings, axis=1)
     return tabulate([np.exp(-hazard), sd, np.exp(-most), np.exp(-least)], times, "time")
+
+
+def _shares(part: np.ndarray, rest: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """The limits (2, ...) of a part of a known total, symmetric in log(part / rest)."""
+    with np.errstate(all="ignore"):
+        margin = np.outer([-1, 1], reach)
+        shares = expit(np.log(part) - np.log(rest) + margin / part + margin / rest)
+        return np.where((part > 0) & (rest > 0), (part + rest) * shares, part)
 
 
 def _positive(estimate: np.ndarray, loadings: np.ndarray, critical: float) -> np.ndarray:

@@ -1,8 +1,8 @@
 """Each row's log likelihood, and its derivatives in the row's effect and the family's coordinates.
 
 This is all that is compiled: one program for a family and a model, whatever the data, the formula
-or the question. Sums over rows and terms are left to NumPy, and the curves are read from the
-likelihood of made-up rows.
+or the question, and a second for data with cutoffs. Sums over rows and terms are left to NumPy, and
+the curves are read from the likelihood of made-up rows.
 """
 
 from collections.abc import Callable
@@ -93,12 +93,13 @@ def _in_blocks(
     length = _SHORT_BLOCK if count <= _LONG_BLOCK else _LONG_BLOCK
     effects = np.broadcast_to(np.asarray(effects, np.float64), count)
     fixed = spec.family, spec.model or "aft", float(spec.unit), coordinates
+    # The likelihood reads the ends that SurvivalData prepared, so `closed` is spent. Without it and
+    # the labels, other data can use the same program.
+    rows = rows._replaced(closed="right", _cause=None, _subject=None)
     with jax.enable_x64(True):
         for first in range(0, count, length):
             block = np.minimum(np.arange(first, first + length), count - 1)
-            # The likelihood reads the ends that SurvivalData prepared, so `closed` is spent.
-            leaves = (leaf[block] for leaf in rows.tree_flatten()[0])
-            parts.append(_compiled(*fixed, effects[block], rows.tree_unflatten("right", leaves)))
+            parts.append(_compiled(*fixed, effects[block], rows._rows(block)))
         return [np.concatenate(outputs)[:count] for outputs in zip(*parts, strict=True)]
 
 

@@ -37,7 +37,8 @@ def check_rows(rows: SurvivalData, family: type[Family], has_terms: bool) -> Non
             f"{_NONE}: every subject is left-censored, with no time known to be event-free, so "
             f"ever shorter lifetimes fit better. Inspect the subjects earlier, or use {_BAYES}."
         )
-    ends, simple = rows._distinct_ends(), not (has_terms or rows.entry.any())
+    truncated = rows.entry.any() or np.isfinite(rows.cutoff).any()
+    ends, simple = rows._distinct_ends(), not (has_terms or truncated)
     if len(family._constraints) == 1:  # with no shape, it cannot gather at one time
         return
     if simple and len(ends) == 1 and not rows._exact.any():
@@ -48,7 +49,7 @@ def check_rows(rows: SurvivalData, family: type[Family], has_terms: bool) -> Non
     if family is Lomax:  # nor can this, whose hazard only falls
         return
     latest, earliest = rows._start[followed].max(), rows.right.min()
-    # Intervals that only touch share the mass at that time, which covariates or entry can outdo.
+    # Intervals that only touch share the mass at that time, unless terms or truncation do better.
     touching = rows._exact.any() or simple
     if latest < earliest or (latest == earliest and touching):
         raise ModelError(
@@ -128,6 +129,13 @@ def explain(likelihood: ParametricLikelihood, optimum: Optimum, names: Sequence[
         return (
             "The fit has not converged, so its numbers are not estimates. Raise max_iterations. If "
             f"that only goes on as {trend}, there is no maximum: fit a simpler family or formula."
+        )
+    if np.isfinite(likelihood.rows.cutoff).any():
+        return (
+            f"{_NONE} that the data single out: it stays level or keeps rising as {trend}. Under "
+            "right truncation that happens if events show no sign of thinning out by the cutoffs, "
+            "so that any share of them could come later. Use cs.npmle, whose curve is given an "
+            f"event by the last cutoff, fit another family, or use {_BAYES}."
         )
     if family is Lomax and (drift[-2:] > 0).all():
         return (

@@ -48,12 +48,17 @@ class Fitted(NamedTuple):
         gradients = np.divide(gradient, value[:, None], out=np.zeros_like(gradient), where=inside)
         return np.abs(value), gradients @ self.loadings
 
-    def quantile(self, start: float, hazard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The time after `start` that each cumulative hazard takes, and the loadings of its log."""
+    def quantile(
+        self, start: float, hazard: np.ndarray, own: np.ndarray | float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The time after `start` that each cumulative hazard takes, and the loadings of its log.
+
+        If those hazards are estimates too, their logs have the loadings `own`.
+        """
         wait = self.wait(start, hazard)
         known = np.where(np.isfinite(wait), wait, self.spec.unit)
         derivative = self._log_hazard(start, known)[1]
-        loadings = self.hazard(start, start + known)[1] / -derivative[:, None]
+        loadings = (own - self.hazard(start, start + known)[1]) / derivative[:, None]
         return wait, np.where(np.isfinite(wait)[:, None], loadings, np.nan)
 
     def wait(self, start: float, hazard: np.ndarray) -> np.ndarray:

@@ -68,8 +68,9 @@ class ParametricLikelihood:
 
     def squared_scores(self, position: np.ndarray) -> np.ndarray:
         """The information as the sum over subjects of the outer product of their scores."""
-        scores = self._row_scores(self._derivatives(position)[1])
-        return scores.T * self.rows.weights @ scores
+        rows, subject = self._row_scores(self._derivatives(position)[1]), self.rows._subject_numbers
+        scores = np.transpose([np.bincount(subject, column) for column in rows.T])
+        return scores.T * np.bincount(subject, self.rows._counts) @ scores
 
     def _derivatives(self, position: np.ndarray) -> Derivatives:
         coefficients, coordinates = np.split(position, [self.terms])

@@ -16,6 +16,7 @@ from scipy.special import xlogy
 
 from censoro.classical.estimate import CurveEstimate
 from censoro.classical.groups import by_group
+from censoro.classical.product_limit.aalen_johansen import log_likelihood_of_causes, with_causes
 from censoro.classical.product_limit.intervals import ProductLimit
 from censoro.classical.product_limit.risk import RiskSets, risk_sets
 from censoro.classical.steps import Steps
@@ -30,8 +31,11 @@ def kaplan_meier(data: SurvivalData, *, by: Any = None) -> Any:
     "thomas-grunkemeier", and `quantile` also "strawderman-parzen-wells" and "hutson". Its `band`
     takes "equal-precision", "hall-wellner" and "bonferroni". The first of each is the default.
 
+    With competing causes the curve is that of any event, and `incidence` is the Aalen-Johansen
+    estimate.
+
     Args:
-        data: The rows, with any entry times and weights.
+        data: The rows, with any entry times, weights, causes and spells.
         by: A column with each row's group.
 
     Returns:
@@ -72,7 +76,8 @@ def nelson_aalen(data: SurvivalData, *, by: Any = None) -> Any:
     return by_group(checked_data(data, "nelson_aalen"), by, partial(_estimate, aalen=True))
 
 
-def _estimate(data: SurvivalData, aalen: bool) -> CurveEstimate:
+def _estimate(given: SurvivalData, aalen: bool) -> CurveEstimate:
+    data = given._with_spells_joined()
     sets = risk_sets(data)
     steps, events, at_risk = _steps(data, sets, aalen, data.weights)
     survivors, finite = at_risk - events, np.nan_to_num(steps.increments, posinf=0.0)
@@ -80,10 +85,11 @@ def _estimate(data: SurvivalData, aalen: bool) -> CurveEstimate:
     variances = events / at_risk**2 if aalen else greenwood
     inference = ProductLimit(steps, data, events, at_risk, variances, aalen)
     value = float((xlogy(events, -np.expm1(-steps.increments)) - survivors * finite).sum())
+    value += log_likelihood_of_causes(steps)
     at_risk, events = np.array([at_risk * (events > 0), events], np.int64)
     name, refit = "Nelson-Aalen" if aalen else "Kaplan-Meier", partial(_refit, data, sets, aalen)
     counts = {"at_risk": at_risk, "events": events}
-    return CurveEstimate(inference, name, data, value, _refit=refit, _counts=counts)
+    return CurveEstimate(inference, name, given, value, _refit=refit, _counts=counts)
 
 
 def _refit(
@@ -101,5 +107,6 @@ def _steps(
     with np.errstate(divide="ignore"):
         increments = events / at_risk if aalen else -np.log1p(-events / at_risk)
     steps = Steps.of(data, weights, times, times, increments)
+    steps = steps if aalen else with_causes(steps, data, weights)
     spare = len(steps.increments) - len(times)
     return steps, np.r_[events, np.zeros(spare)], np.r_[at_risk, np.ones(spare)]

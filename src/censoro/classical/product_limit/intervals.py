@@ -137,7 +137,7 @@ class ProductLimit(Inference):
 
     def _subjects(self, start: float) -> float:
         """How many are followed after `start`."""
-        return float(self.data.weights[self.data._start > start].sum())
+        return float(self.data._counts[self.data._start > start].sum())
 
     def _skew_corrected(self, after: np.ndarray, since: np.ndarray, z: float) -> np.ndarray:
         """Nelson-Aalen's limits corrected for skew (Strawderman, Parzen and Wells, 1997).

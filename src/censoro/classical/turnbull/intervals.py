@@ -81,7 +81,7 @@ class Turnbull(WaldIntervals):
     @property
     def methods(self) -> tuple[str, ...]:
         best = "likelihood-ratio", "log-log"
-        small = self.data.weights.sum() <= _SMALL_SAMPLE
+        small = self.data._counts.sum() <= _SMALL_SAMPLE
         return (*(best if small else best[::-1]), "wald-1", "wald-2", "cube-root")
 
     def max_plot_times(self, method: str) -> int:

@@ -1,0 +1,1 @@
+"""The NPMLE under right truncation or competing causes, whose unknowns are masses."""
