@@ -88,8 +88,11 @@ class CoxChecks(Coefficients):
         Example:
             >>> table = cs.datasets.load("stanford")
             >>> data = cs.SurvivalData.from_events(table["time"], table["event"])
-            >>> cs.cox(data, table, "age").test_proportionality()["df"].to_dict()
-            {'age': 1, 'overall': 1}
+            >>> cs.cox(data, table, "age").test_proportionality().round(3)
+                     statistic  df  p_value
+            term
+            age          0.883   1    0.347
+            overall      0.883   1    0.347
         """
         import pandas as pd
 
