@@ -48,3 +48,23 @@ def dirichlet(rng, shapes):
     logs = np.log(rng.gamma(shapes + 1)) + np.log(rng.random(shapes.shape)) / shapes
     weights = np.exp(logs - logs.max(1, keepdims=True))
     return weights / weights.sum(1, keepdims=True)
+
+
+def prior_curves(rng, edges, mass, scale, shape):
+    """A function from times to S (draw, time), for draws of a grid curve with a Weibull base."""
+
+    def base(t):
+        return np.exp(-((t / scale[:, None]) ** shape[:, None]))
+
+    at_edges = base(edges)
+    own = -np.diff(at_edges)
+    chance = dirichlet(rng, mass[:, None] * own + 1e-300)
+    later = chance[:, ::-1].cumsum(1)[:, ::-1] - chance
+
+    def survival(t):
+        t = np.maximum(t, 0)
+        cell = np.maximum(edges.searchsorted(t) - 1, 0)
+        share = (base(t) - at_edges[:, cell + 1]) / (own[:, cell] + 1e-300)
+        return later[:, cell] + chance[:, cell] * share
+
+    return survival

@@ -6,10 +6,13 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
+from monte_carlo import MOST_ERRORS
 from scipy import special, stats
 
 import censoro as cs
+from censoro.lifetimes.censored_origin import OriginAndDuration
 from censoro.lifetimes.curves import MAX_INCREMENT, GridCurve, StepCurve
+from censoro.model.statements import CensoredOriginSite
 
 inf = np.inf
 
@@ -44,7 +47,7 @@ ROWS = [
 DATA = cs.CensoredOriginData(*np.transpose(ROWS))
 
 
-def by_quadrature(origin, duration, knots=lambda end: ()):
+def by_quadrature(origin, duration, knots=lambda end: (), rows=ROWS):
     """Each row's log likelihood from SciPy's distributions, by Gauss-Legendre on many pieces."""
     nodes, weights = np.polynomial.legendre.leggauss(20)
     shares = np.r_[0, np.geomspace(1e-30, 1e-2, 60), np.linspace(0.02, 0.5, 100)]
@@ -74,7 +77,7 @@ def by_quadrature(origin, duration, knots=lambda end: ()):
                 )
         return special.logsumexp(logs)
 
-    return np.array([row(*one) for one in ROWS])
+    return np.array([row(*one) for one in rows])
 
 
 @jax.jit
@@ -192,3 +195,80 @@ def test_a_lattice_sums_over_every_pair_of_periods(x64):
         )
         seen = (low <= origin) & (origin <= high) & (left <= ends) & (ends <= right)
         assert value == pytest.approx(np.log(chances[seen].sum()), 1e-9)
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [(60, 6, 6, 2), (5, 0.5, 3, 0.5), (9, 1, 6, 25), (300, 10, 200, 10)],
+    ids=["growth", "singular", "a narrow duration", "hardly ever seen"],
+)
+def test_a_cutoff_divides_by_the_chance_of_being_seen(parameters, x64):
+    def expected(p):
+        pair = stats.weibull_min(p[1], 0, p[0]), stats.weibull_min(p[3], 0, p[2])
+        rows = [(*row[:3], min(row[3], cutoff)) for row, cutoff in zip(SEEN, CUTOFFS, strict=True)]
+        seen = by_quadrature(*pair, rows=[(0, cutoff, 0, cutoff) for cutoff in CUTOFFS])
+        return by_quadrature(*pair, rows=rows) - seen
+
+    parameters = np.array(parameters, float)
+    value, change = truncated_weibulls(parameters, step := parameters * [1, -1, 1, 2] * 1e-5)
+    np.testing.assert_allclose(value, expected(parameters), 1e-7, 1e-6)
+    difference = (expected(parameters + step) - expected(parameters - step)) / 2
+    np.testing.assert_allclose(change, difference, 1e-4, 1e-9)
+
+
+SEEN = [(0, 2, 3, 3), (0, 4, 1, 3), (1, 3, 5, inf), (2, 2, 5, 5), (2, inf, 3, 5), (1, 3, 5, inf)]
+CUTOFFS = [3, 8, 8, 40, 8, inf]
+
+
+@jax.jit
+def truncated_weibulls(parameters, step):
+    data = cs.CensoredOriginData(*np.transpose(SEEN), cutoff=CUTOFFS)
+
+    def value(p):
+        return cs.log_likelihood((cs.Weibull(p[0], p[1]), cs.Weibull(p[2], p[3])), data)
+
+    return jax.jvp(value, (parameters,), (step,))
+
+
+def test_cutoffs_on_a_lattice_with_lifetimes_that_vary_by_row(x64):
+    data = cs.CensoredOriginData(
+        *np.transpose(SEEN) / 10, cutoff=np.divide(CUTOFFS, 10), closed="both", lattice=0.1
+    )
+    effect = np.linspace(-1, 1, len(SEEN))
+
+    def values(effect, data):
+        pair = cs.Weibull(0.5, 2.0), cs.ProportionalHazards(cs.Exponential(4.0), effect)
+        return cs.log_likelihood(pair, data)
+
+    found = jax.jit(values)(effect, data)
+    assert np.isfinite(jax.jit(jax.grad(lambda effect: values(effect, data).sum()))(effect)).all()
+    periods = np.arange(400)
+    origin, ends = periods[1:, None], periods[1:, None] + periods[1:]
+    for row, (low, high, left, right) in enumerate(SEEN):
+        duration = np.diff(np.exp(-0.4 * np.exp(effect[row]) * periods))
+        chances = np.outer(np.diff(np.exp(-((periods / 5) ** 2))), duration) * (
+            ends <= CUTOFFS[row]
+        )
+        own = (low <= origin) & (origin <= high) & (left <= ends) & (ends <= right)
+        assert found[row] == pytest.approx(np.log(chances[own].sum() / chances.sum()), 1e-9)
+
+
+@pytest.mark.parametrize("lattice", [None, pytest.param(1, marks=pytest.mark.thorough)])
+def test_predictions_are_seen_by_their_cutoffs(lattice):
+    """In float32. The first row is seen once in a million, or less."""
+    cutoffs, draws = np.array([4, 30, inf]), 4000
+    data = cs.CensoredOriginData(
+        [0] * 3, [1] * 3, [2] * 3, [3] * 3, cutoff=cutoffs, lattice=lattice
+    )
+    site = CensoredOriginSite(OriginAndDuration(cs.Weibull(40.0, 4.0), cs.Weibull(9.0, 2.0)), data)
+    origin, end = np.asarray(jax.jit(lambda key: site.sample(key, (draws,)))(jax.random.key(0))).T
+    assert ((origin > 0) & (origin < end) & (end <= cutoffs[:, None])).all()
+
+    for row, cutoff in enumerate(cutoffs):
+        edges = np.arange(0, min(cutoff, 100) + 1e-9, lattice or min(cutoff, 100) / 1000)
+        times = edges[1:] if lattice else (edges[1:] + edges[:-1]) / 2
+        chances = np.outer(*(np.diff(np.exp(-((edges / s) ** k))) for s, k in ((40, 4), (9, 2))))
+        chances *= times[:, None] + times <= cutoff
+        for axis, drawn in enumerate((end[row] - origin[row], origin[row])):
+            expected = chances.sum(axis) @ times / chances.sum()
+            assert abs(drawn.mean() - expected) < MOST_ERRORS * drawn.std() / draws**0.5

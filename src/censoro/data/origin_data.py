@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from censoro.arguments import checked_lattice
 from censoro.data import codings
-from censoro.data.base import BaseData, leaf_key, read_only
+from censoro.data.base import BaseData, is_concrete, leaf_key, read_only
 from censoro.data.checks import check_closed, check_cutoffs, check_weights
 from censoro.data.columns import Columns, read_columns
 from censoro.data.messages import refuse_rows
@@ -135,6 +137,13 @@ class CensoredOriginData(BaseData):
         else:  # an end is on the lattice, so it comes by the last point up to the cutoff
             cutoff = np.floor(cutoff / step + _ROUNDING) * step
         check_cutoffs(*end, cutoff, shown)
+        refuse_rows(
+            cutoff <= origin[0] + 1.5 * (step or 0),
+            "has a cutoff no later than its origin can be",
+            shown | {"cutoff": cutoff},
+            "The cutoff is the calendar time by which the end had to come for the row to be seen, "
+            "and not the longest duration.",
+        )
         end = end[0], np.minimum(end[1], cutoff)
         refuse_rows(
             end[1] <= origin[0] + 1.5 * (step or 0),
@@ -175,6 +184,40 @@ class CensoredOriginData(BaseData):
 
         names = [*_COLUMNS, "cutoff"]
         return pd.DataFrame(dict(zip(names, map(np.array, self.tree_flatten()[0]), strict=False)))
+
+    @property
+    def _truncated(self) -> bool:
+        """Whether some subject has a finite cutoff."""
+        return bool((np.isfinite(self.cutoff) & (self.weights > 0)).any())
+
+    def _without_cutoffs(self) -> Self:
+        """The same windows, as if every row would have been seen however late its end."""
+        if self._cutoff is None:
+            return self
+        leaves, span = self.tree_flatten()[0][: len(_COLUMNS)], self._span
+        if self.lattice and all(map(is_concrete, leaves)):
+            host = self.tree_unflatten((self.lattice, span), map(np.asarray, leaves))
+            points = round((host._origin_bound - host.origin_left).max() / self.lattice)
+            span = 1 << points.bit_length()
+        return self.tree_unflatten((self.lattice, span), leaves)
+
+    def _up_to(self, cutoff: Any, weights: Any) -> Self:
+        """Rows with both windows (0, cutoff], whose likelihood is the chance of being seen."""
+        zero = (np if isinstance(cutoff, np.ndarray) else jnp).zeros_like(cutoff)
+        return self.tree_unflatten((self.lattice, self._span), [zero, cutoff] * 2 + [weights])
+
+    @cached_property
+    def _with_cutoff_rows(self) -> tuple[Self, np.ndarray | None]:
+        """The rows, then one of negative weight for each distinct cutoff; and each row's own.
+
+        Their weighted log likelihood, with no cutoffs, is that of these data with theirs.
+        """
+        if self._cutoff is None:
+            return self, None
+        cutoffs, own = np.unique(self._cutoff, return_inverse=True)
+        parts = self._without_cutoffs(), self._up_to(cutoffs, -np.bincount(own, self.weights))
+        columns = map(np.concatenate, zip(*(one.tree_flatten()[0] for one in parts), strict=True))
+        return self.tree_unflatten((self.lattice, self._span), columns), len(self) + own
 
     @property
     def _earliest(self) -> Any:

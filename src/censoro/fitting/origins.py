@@ -9,7 +9,8 @@ import numpy as np
 from jax.tree_util import Partial
 
 from censoro.data import CensoredOriginData, SurvivalData
-from censoro.errors import ApproximationWarning, warn
+from censoro.data.coverage import typical_times
+from censoro.errors import ApproximationWarning, ModelError, warn
 from censoro.fitting.jobs import FitOptions, Job
 from censoro.kernel.runner import Run
 from censoro.kernel.survival_gibbs import SurvivalGibbsState, start_alone
@@ -23,6 +24,7 @@ from censoro.results.curves import GridDraws
 from censoro.results.origins import OriginPosterior
 from censoro.results.sampled import Sampled
 from censoro.sampling.origins.draws import OriginDraws
+from censoro.sampling.origins.grids import grids_under_cutoffs
 from censoro.sampling.origins.nodes import TooManyTerms
 from censoro.sampling.origins.sampler import OriginSampler
 from censoro.sampling.origins.terms import tabulate_terms
@@ -69,8 +71,8 @@ def _with_grid(prior: DirichletPrior, part: SurvivalData, points: np.ndarray) ->
     return DirichletPrior(prior.base, prior.mass, grid)
 
 
-def _warn_if_coarse(curves: GridDraws) -> None:
-    if (error := coarseness.largest_error(curves)) > 1:
+def _warn_if_coarse(curves: GridDraws, before: float = np.inf) -> None:
+    if (error := coarseness.largest_error(curves, before)) > 1:
         warn(
             "The data are too precise for the duration's default grid: the base's shape within "
             f"cells may move its curve by {error:.0f} or more posterior sds. Give the prior a base "
@@ -82,6 +84,9 @@ def _warn_if_coarse(curves: GridDraws) -> None:
 def _points(data: CensoredOriginData) -> list[np.ndarray]:
     """The lattice's points as far as any origin may lie, and any duration; none if continuous."""
     reaches, step = (data._origin_bound, data._last_end - data._earliest), data.lattice or np.inf
+    if data._truncated:  # the chance of being seen depends on every point before a cutoff
+        seen = np.where(np.isfinite(data.cutoff), data.cutoff - (data.lattice or 0.0), 0.0)
+        reaches = np.maximum(reaches[0], seen), np.maximum(reaches[1], seen)
     counts = (min(round(t[data.weights > 0].max() / step), MOST_POINTS + 1) for t in reaches)
     return [np.arange(1, count + 1) * step for count in counts]
 
@@ -97,10 +102,22 @@ class OriginJob(Job):
         options: FitOptions,
         share: float,
     ) -> None:
-        self.data, known, parts = data, _origins_are_known(data), [data.origin, data.duration]
+        self.truncated = data._truncated
+        self.data = data = data if self.truncated else data._without_cutoffs()._indexed(data._index)
+        # Under a cutoff even exact origins tie the two curves, through the chance of being seen.
+        known = _origins_are_known(data) and not self.truncated
+        parts = [data.origin, data.duration]
         filled, lattices = [], _points(data)
         on_lattice = 0 < len(lattices[1]) <= MOST_POINTS
         self.default_grid = priors[1].grid is None and not (known or on_lattice)
+        if self.truncated:
+            grids = zip(priors, grids_under_cutoffs(data, CELLS), lattices, strict=True)
+            priors = [
+                prior
+                if prior.grid is not None or 0 < len(points) <= MOST_POINTS
+                else DirichletPrior(prior.base, prior.mass, grid)
+                for prior, grid, points in grids
+            ]
         with jax.enable_x64(True):
             for prior, part, points in zip(priors, parts, lattices, strict=True):
                 if not known:
@@ -109,7 +126,7 @@ class OriginJob(Job):
                     prior = _with_grid(prior, part, points)
                 filled.append(prior._with_defaults(part)._for_one_curve(part))
         model = Partial(_model, filled, parts, None if known else data)
-        self.priors, self.parts = filled, parts
+        self.priors, self.windows = filled, parts
         # The quadrature needs smooth bases, and a chain's state must be able to hold the priors.
         summed = all(isinstance(one.base, Family) and survives_flattening(one) for one in filled)
         self.order = FEWEST_NODES
@@ -118,13 +135,25 @@ class OriginJob(Job):
         super().__init__(model, seed, options, 2 if known else USUAL_SWEEPS if few else 1, share)
 
     def _sampler(self, order: int, room: float = 1.0) -> tuple[Any, Any]:
-        """The sampler that sums the origins out, and its terms' strips; None if that is slower."""
+        """The sampler that sums the origins out, and its terms' strips; None if that is slower.
+
+        Under cutoffs nothing else is quicker, since the origins cannot be latent.
+        """
         rows = self.data._merged[0]
-        edges = [prior._edges(part) for prior, part in zip(self.priors, self.parts, strict=True)]
+        edges = [prior._edges(part) for prior, part in zip(self.priors, self.windows, strict=True)]
         most = np.clip(TERMS_PER_SUBJECT * rows.weights.sum(), *MOST_TERMS)
+        most = MOST_TERMS[1] if self.truncated else most
         try:
             terms, strips = tabulate_terms(rows, edges, order, room * most)
         except TooManyTerms:
+            if self.truncated:
+                raise ModelError(
+                    f"Summing out the origins of {len(rows):,} distinct rows, with "
+                    f"{len(np.unique(rows.cutoff)):,} distinct cutoffs, would take over "
+                    f"{most:,.0f} terms. Use fewer cells in the grids, or record the times in a "
+                    "coarser unit: widen each window to whole units, round each cutoff down, and "
+                    "leave out the rows that then end after it."
+                ) from None
             return None, None
         priors = tuple(DirichletPrior(prior.base, prior.mass) for prior in self.priors)
         return OriginSampler(priors, terms), strips
@@ -136,7 +165,7 @@ class OriginJob(Job):
         return self.sampler.size, start
 
     def finish(self, runs: list[Run]) -> bool:
-        """First see that the quadrature was accurate. Else refine it, or take latent origins."""
+        """First see that the quadrature was accurate. Else refine it, or sample the model."""
         if self.sampler is not None:
             finer = self._sampler(2 * self.order, np.inf)
             self._draws = OriginDraws(self.data._merged[0], *finer, self._sites, self.seed)
@@ -148,7 +177,8 @@ class OriginJob(Job):
                 return False
         done = super().finish(runs)
         if done and self.default_grid and self.result.converged:
-            _warn_if_coarse(self.result.duration._curves)
+            before = typical_times(self.windows[1])[-1] if self.truncated else np.inf
+            _warn_if_coarse(self.result.duration._curves, before)
         return done
 
     def _result(self, sites: dict[str, np.ndarray], diverging: np.ndarray) -> OriginPosterior:

@@ -10,6 +10,9 @@ integrand's value there; and on a lattice it is a sum, with probabilities for de
 
 The integral is cut wherever the integrand is not smooth or is steep, and each piece is integrated
 by the tanh-sinh rule.
+
+A row that is seen only because its end came by a cutoff is divided by P(X + T <= cutoff), which is
+the likelihood of a row with both windows (0, cutoff].
 """
 
 from __future__ import annotations
@@ -23,6 +26,7 @@ import numpy as np
 from jax import Array, lax
 
 from censoro.data import CensoredOriginData, SurvivalData
+from censoro.data.base import is_concrete
 from censoro.errors import ModelError
 from censoro.lifetimes.base import Lifetime, as_float
 from censoro.lifetimes.cdf import as_lifetime
@@ -83,7 +87,31 @@ def log_origin(origin: Lifetime, data: CensoredOriginData, x: Array) -> Array:
 
 
 def censored_origin_log_likelihood(pair: OriginAndDuration, data: CensoredOriginData) -> Array:
-    """The log likelihood of each row, with its origin summed or integrated out."""
+    """The log likelihood of each row, given that its end came by its cutoff."""
+    rows = _log_probability(pair, data._without_cutoffs())
+    if data._cutoff is None:
+        return rows
+    cutoff, own = distinct_cutoffs(pair, data)
+    ones = (np if isinstance(cutoff, np.ndarray) else jnp).ones(len(cutoff))
+    seen = _log_probability(pair, data._up_to(cutoff, ones))[own]
+    # Where there is no chance of being seen there is none of the row either.
+    return rows - jnp.where(seen == -jnp.inf, 0.0, seen)
+
+
+def varies_by_row(pair: OriginAndDuration) -> bool:
+    """Whether either lifetime has a parameter with several values."""
+    return any(jax.eval_shape(lifetime.log_survival, as_float(1.0)).shape for lifetime in pair)
+
+
+def distinct_cutoffs(pair: OriginAndDuration, data: CensoredOriginData) -> tuple[Any, Any]:
+    """The cutoffs whose chances of being seen may differ, and the index of each row's."""
+    if is_concrete(data.cutoff) and not varies_by_row(pair):
+        return np.unique(np.asarray(data.cutoff), return_inverse=True)
+    return data.cutoff, slice(None)
+
+
+def _log_probability(pair: OriginAndDuration, data: CensoredOriginData) -> Array:
+    """Of each row's two windows, with its origin summed or integrated out."""
     xp, low = data._numpy, data.origin_left
     for lifetime in pair:
         if (shape := jax.eval_shape(lifetime.log_survival, as_float(low)).shape) != low.shape:

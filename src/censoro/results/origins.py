@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, Context
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from censoro.data import CensoredOriginData
+from censoro.data import CensoredOriginData, SurvivalData
 from censoro.errors import ModelError
 from censoro.priors import DirichletPrior
 from censoro.results.chains import ChainResult
@@ -60,11 +61,15 @@ class OriginPosterior(ChainResult):
 
     @classmethod
     def _from_run(cls, data: CensoredOriginData, seed: int, sampled: Sampled) -> OriginPosterior:
-        """From a run in which the origins were latent, or known."""
+        """From a run in which the origins were latent or known, or were integrated out for NUTS."""
         parts = [extract(sampled, name)[1][0] for name in PARTS]
+        if data._truncated:
+            parts[0] = parts[0]._replace(data=_origin_windows(data))
         curves, source = _posteriors(parts, seed, sampled.token, sampled.divergences)
         known = np.broadcast_to(data._latest, (*parts[0].curves.shape, len(data)))
         origins = partial(np.asarray, sampled.draws.get("data_origin", known))
+        if data._truncated:
+            origins = partial(_if_known, data, known)
         return cls(data, *curves, seed, origins, source.diagnostics, source.divergences, sampled)
 
     @classmethod
@@ -77,7 +82,7 @@ class OriginPosterior(ChainResult):
     ) -> OriginPosterior:
         """From a run in which the origins were summed out. They are drawn only on demand."""
         earliest = summed.origins(summed.spread(REACH_DRAWS), np.arange(len(summed.data)), True)
-        windows, parts = (data.origin, within_reach(data, earliest, summed.data)), []
+        windows, parts = (_origin_windows(data), _duration_windows(data, earliest)), []
         for name, prior, own in zip(PARTS, priors, windows, strict=True):
             parameters = own_parameters(name, prior, sampled.draws)
             drawn = gather_curves(sampled.draws[name], parameters, prior)
@@ -160,6 +165,52 @@ def _posteriors(
     source = SourceModel(token, divergences, diagnostics)
     origin, duration = (Posterior._from_extract(part, source, seed) for part in parts)
     return (origin, duration), source
+
+
+def _origin_windows(data: CensoredOriginData) -> SurvivalData:
+    """The origins' windows, with each cutoff earlier by the shortest duration that was surely seen.
+
+    Later origins had next to no chance of being seen, so their number rests on the prior.
+    """
+    windows = data.origin
+    if not data._truncated:
+        return windows
+    [cutoff] = data._on_lattice(data.cutoff - data.duration.right[data.weights > 0].min())
+    return _with_cutoffs(windows, cutoff)
+
+
+def _duration_windows(data: CensoredOriginData, origins: np.ndarray) -> SurvivalData:
+    """The durations' windows and cutoffs, cut at the longest that a typical draw gives.
+
+    The `origins` are (draw, distinct row). The limit of the cutoffs is rounded up to two digits.
+    """
+    rows = data._merged[0]
+    windows = within_reach(data, origins, rows)
+    if not data._truncated:
+        return windows
+    counted, cutoff = (rows.weights > 0) & np.isfinite(rows.cutoff), data.duration.cutoff
+    reach = np.quantile((rows.cutoff[counted] - origins[:, counted]).max(1), 0.5, method="higher")
+    if not data.lattice:
+        reach = float(Context(2, ROUND_CEILING).create_decimal(float(reach)))
+    [cut] = data._on_lattice(np.where(cutoff < np.inf, np.minimum(cutoff, reach), np.inf))
+    return _with_cutoffs(windows, cut)
+
+
+def _with_cutoffs(windows: SurvivalData, cutoff: np.ndarray) -> SurvivalData:
+    left, right, cutoff = windows.left, windows.right, np.maximum(cutoff, windows.right)
+    cut = SurvivalData(left, right, weights=windows.weights, cutoff=cutoff)
+    return cut._indexed(windows._index)
+
+
+def _if_known(data: CensoredOriginData, latest: np.ndarray) -> np.ndarray:
+    """The origins after a run that drew none."""
+    if (data._on_lattice(data._earliest)[0] < data._latest)[data.weights > 0].any():
+        raise ModelError(
+            "This fit has no draws of the rows' origins: it ran by NUTS, which under a cutoff "
+            "integrates them out. To have them, give each prior a base that is one of censoro's "
+            "families and has some probability wherever the data lie, as the default has."
+        )
+    return latest
 
 
 def _of_rows(summed: OriginDraws, rows: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pytest
 from monte_carlo import assert_mean, strong_priors, weighted
-from plain_curves import dirichlet
+from plain_curves import prior_curves
 
 import censoro as cs
 from censoro.fitting import origins
@@ -52,26 +52,6 @@ def test_the_terms_sum_to_the_likelihood(x64):
 
     expected = jax.jit(lambda: cs.log_likelihood(curves, data))()
     np.testing.assert_allclose(np.log(by_row(terms)), expected, atol=1e-5)
-
-
-def prior_curves(rng, edges, mass, scale, shape):
-    """A function from times to S (draw, time), for draws of a grid curve with a Weibull base."""
-
-    def base(t):
-        return np.exp(-((t / scale[:, None]) ** shape[:, None]))
-
-    at_edges = base(edges)
-    own = -np.diff(at_edges)
-    chance = dirichlet(rng, mass[:, None] * own + 1e-300)
-    later = chance[:, ::-1].cumsum(1)[:, ::-1] - chance
-
-    def survival(t):
-        t = np.maximum(t, 0)
-        cell = np.maximum(edges.searchsorted(t) - 1, 0)
-        share = (base(t) - at_edges[:, cell + 1]) / (own[:, cell] + 1e-300)
-        return later[:, cell] + chance[:, cell] * share
-
-    return survival
 
 
 def importance_sampling(draws=150_000):

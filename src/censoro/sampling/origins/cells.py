@@ -16,6 +16,7 @@ from jax.nn import log_sigmoid, logsumexp
 
 from censoro.numerics.variates import fold, split, uniform
 from censoro.sampling.grid.splits import SplitPosterior, update_splits
+from censoro.sampling.origins.cutoffs import TruncatedSplitPosterior
 
 # The share of updates that set a cell against the next.
 PAIRED = 0.6
@@ -30,15 +31,20 @@ def update_cells(
     cells: Array,
     by_cell: Array,
     subjects: Array,
+    truncated: bool = False,
 ) -> Array:
-    """The log probabilities after one pass over the first `cells`. The rest are padding."""
+    """The log probabilities after one pass over the first `cells`. The rest are padding.
+
+    If the data are `truncated`, some rows have a negative number of subjects.
+    """
+    target = TruncatedSplitPosterior if truncated else SplitPosterior
     width, (order_seed, step_seed) = len(masses), split(seed, 2)
     u, index = uniform(order_seed, 3, width), jnp.arange(width)
     # Half of the passes keep the natural order, and the rest stray from it by up to all cells.
     spread = jnp.where(u[2, 0] < 0.5, 0.0, cells ** (2 * u[2, 0] - 1))
     order = jnp.argsort(jnp.where(index < cells, index + spread * u[0], jnp.inf))
     log_probability, masses = log_probability[order], masses[order]
-    by_cell = jnp.where(subjects > 0, by_cell[order], 1.0)
+    by_cell = jnp.where(subjects != 0, by_cell[order], 1.0)
     # Sums of positive parts only: a difference could leave a row a chance that it has not.
     later = (np.triu(np.ones((width, width)), 2) * jnp.exp(log_probability)) @ by_cell
 
@@ -60,7 +66,7 @@ def update_cells(
             jnp.where(paired, rest, 0.0),
         )
         shape = masses[i][None], (rivals @ masses)[None]
-        posterior = lax.optimization_barrier(SplitPosterior(shape, terms, None, subjects))
+        posterior = lax.optimization_barrier(target(shape, terms, None, subjects))
         least = [jnp.zeros(()), jnp.where(paired, 0.0, LEAST_OTHERS)]
         [new] = update_splits(fold(step_seed, i), odds[None], posterior, jnp.array(True), least)
 

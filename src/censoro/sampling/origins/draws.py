@@ -48,11 +48,12 @@ class OriginDraws:
             yield values
 
     def log_likelihoods(self, chosen: np.ndarray, terms: OriginTerms | None = None) -> np.ndarray:
-        """Of each distinct row at the `chosen` draws, (draw, row)."""
-        terms = terms or self.finer.terms
-        sums = [np.bincount(terms.row, one, len(self.data)) for one in self._terms(chosen, terms)]
-        with np.errstate(divide="ignore"):
-            return np.log(sums)
+        """Of each distinct row, given its end by its cutoff, at the `chosen` draws: (draw, row)."""
+        terms, (rows, divisor) = terms or self.finer.terms, self.data._with_cutoff_rows
+        sums = [np.bincount(terms.row, one, len(rows)) for one in self._terms(chosen, terms)]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = np.log(sums)
+            return logs if divisor is None else logs[:, : len(self.data)] - logs[:, divisor]
 
     def error(self, sampled: OriginTerms) -> float:
         """How far the `sampled` terms can have moved a posterior mean, in posterior sds.
@@ -93,6 +94,8 @@ def _term_values(sampler: OriginSampler, draw: dict[str, Any]) -> jax.Array:
         base, _ = prior._given({key: draw[f"{name}_{key}"] for key in prior._hyperpriors})
         increment = draw[name][:, 1]
         logs = log1mexp(increment) - running_total(increment)[:-1]
+        if factors.observable is not None:  # which changes no ratio of a row to its cutoff's
+            logs = jax.nn.log_softmax(logs, where=np.arange(len(logs)) < factors.observable)
         beyond_base = (factors.log_chances(base) <= LEAST_LOG_CHANCE) & (logs > np.log(NEGLIGIBLE))
         logs = jnp.where(beyond_base, jnp.nan, logs)
         logs = jnp.pad(logs, (0, terms.width - len(logs)), constant_values=-jnp.inf)

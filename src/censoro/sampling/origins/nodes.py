@@ -26,7 +26,7 @@ CLOSE, HEAVY = 4.0, 8
 
 
 class TooManyTerms(Exception):
-    """The sums would take longer than latent origins do."""
+    """The sums would take too long, or too much memory."""
 
 
 class Nodes(NamedTuple):
@@ -71,7 +71,8 @@ def place_nodes(
         middle = (start + stop) / 2
         end = np.where(middle < data.end_left[row], data.end_left[row], data.end_right[row])
         singular = np.where(end - middle < middle, end, 0.0)
-        finer = (np.abs(middle - singular) < CLOSE * (stop - start)) | (data.weights[row] >= HEAVY)
+        heavy = np.abs(data.weights[row]) >= HEAVY
+        finer = (np.abs(middle - singular) < CLOSE * (stop - start)) | heavy
         for chosen, count in ((finer, 2 * order), (~finer, order)):
             panels = row[chosen], start[chosen], stop[chosen], singular[chosen]
             parts.append(_gauss(data, *panels, count))

@@ -10,6 +10,9 @@ The parameters move with the cells' probabilities p held, under the Dirichlet de
 which is that of y = log(p / the largest p). But a cell that is all but empty has a y of about
 -1 / a, and would pin the parameters. So where y is below a limit L that the data cannot see,
 a (L - y) is held instead, which multiplies the density by 1 / a. This sampler is new here.
+
+Under cutoffs the chain holds only the cells that can be observed, and p is conditional on those.
+`cutoffs.py` draws the rest.
 """
 
 from functools import partial
@@ -27,6 +30,7 @@ from censoro.numerics.variates import fold, split, uniform
 from censoro.priors import DirichletPrior
 from censoro.priors.bijection import grid_draw, store
 from censoro.sampling.origins.cells import update_cells
+from censoro.sampling.origins.cutoffs import draw_unobservable, whole_curve
 from censoro.sampling.origins.terms import OriginTerms
 from censoro.sampling.parameters.metropolis import (
     Parameters,
@@ -50,6 +54,7 @@ class OriginState(NamedTuple):
     log_probability: Array  # (2, cell), padded with -inf
     parameters: tuple[Parameters, ...]
     shares: tuple[Array, ...]  # at those parameters
+    unobservable: Array | None = None  # (2, cell) under cutoffs, from `draw_unobservable`
 
     @property
     def overflow(self) -> Array:
@@ -72,9 +77,16 @@ class OriginSampler(NamedTuple):
     def _cells(self) -> np.ndarray:
         return np.array([len(one.edges) - 1 for one in self.terms.factors], np.int32)
 
+    @property
+    def _held(self) -> Any:
+        """How many of each curve's cells the chain holds."""
+        if not self.terms.truncated:
+            return self._cells
+        return jnp.array([one.observable for one in self.terms.factors])
+
     def start(self, rng_key: Array, seed: Array) -> OriginState:
         """A dispersed state: the cells' probabilities are random, and tilted either way."""
-        width, cells = self.terms.width, self._cells[:, None]
+        width, cells = self.terms.width, self._held[:, None]
         u, index = uniform(seed, 2, width + 1), np.arange(width)
         logs = jnp.log(-jnp.log(u[:, 1:])) + 6 * (u[:, :1] - 0.5) * index / cells
         parameters, shares = [], []
@@ -82,7 +94,8 @@ class OriginSampler(NamedTuple):
             parameters.append(start_parameters(jax.random.fold_in(rng_key, part), prior))
             shares.append(factors.shares(base_and_mass(parameters[-1].position, prior)[0]))
         logs = jax.nn.log_softmax(jnp.where(index < cells, logs, -jnp.inf))
-        return OriginState(logs, tuple(parameters), tuple(shares))
+        unobservable = jnp.zeros_like(logs) if self.terms.truncated else None
+        return OriginState(logs, tuple(parameters), tuple(shares), unobservable)
 
     def sweep(self, seed: Array, state: OriginState, adapt: Array) -> OriginState:
         """One sweep. The parameters' proposals are tuned while `adapt`."""
@@ -102,13 +115,18 @@ class OriginSampler(NamedTuple):
                 return mine.slot, given * state.shares[own][mine.share]
 
             slot, coefficient = lax.cond(part, lambda: coefficients(1), lambda: coefficients(0))
-            own = logs[part], masses[part], jnp.asarray(self._cells)[part]
+            own = logs[part], masses[part], jnp.asarray(self._held)[part]
             by_cell = terms.by_cell(slot, coefficient)
             return logs.at[part].set(
-                update_cells(fold(cell_seed, part), *own, by_cell, terms.subjects)
+                update_cells(fold(cell_seed, part), *own, by_cell, terms.subjects, terms.truncated)
             )
 
         logs = lax.fori_loop(jnp.int32(0), jnp.int32(2), update, state.log_probability)
+        if terms.truncated:
+            masses = jnp.where(np.arange(terms.width) < self._cells[:, None], masses, 0.0)
+            state = state._replace(
+                unobservable=draw_unobservable(fold(seed, 2), masses, self._held)
+            )
         return state._replace(log_probability=logs)
 
     def _log_masses(self, part: int, base: Base, mass: Array) -> Array:
@@ -124,7 +142,8 @@ class OriginSampler(NamedTuple):
         given = terms.weight * terms.factors[1 - part].values(
             state.shares[1 - part], logs[1 - part]
         )
-        limit = logs[part].max() + jnp.log(UNSEEN / (1 + terms.subjects.sum()))
+        subjects = jnp.maximum(terms.subjects, 0).sum()
+        limit = logs[part].max() + jnp.log(UNSEEN / (1 + subjects))
         small, position = logs[part] < limit, state.parameters[part].position
         before = self._log_masses(part, *base_and_mass(position, prior))
 
@@ -132,6 +151,9 @@ class OriginSampler(NamedTuple):
             log_masses = self._log_masses(part, base, mass)
             masses = jnp.exp(log_masses)
             each = masses * log_probability + ~small * log_masses - log_gamma(1 + masses)
+            if factors.observable is not None:
+                held = np.arange(terms.width) < factors.observable
+                each, masses = jnp.where(held, each, 0.0), jnp.where(held, masses, 0.0)
             total = masses[:cells].sum()
             dirichlet = each[:cells].sum() + log_gamma(1 + total) - jnp.log(total)
             return dirichlet + terms.log_likelihood(given * factors.values(shares, log_probability))
@@ -155,10 +177,10 @@ class OriginSampler(NamedTuple):
         def replaced(pair: tuple, new: object) -> tuple:
             return (*pair[:part], new, *pair[part + 1 :])
 
-        return OriginState(
-            logs.at[part].set(log_probability),
-            replaced(state.parameters, parameters),
-            replaced(state.shares, shares),
+        return state._replace(
+            log_probability=logs.at[part].set(log_probability),
+            parameters=replaced(state.parameters, parameters),
+            shares=replaced(state.shares, shares),
         )
 
     def sites(self, state: OriginState) -> dict[str, Array]:
@@ -166,8 +188,11 @@ class OriginSampler(NamedTuple):
         sites = {}
         for part, (name, prior) in enumerate(zip(NAMES, self.priors, strict=True)):
             logs = state.log_probability[part, : self._cells[part]]
-            beyond = running_log_total(logs[:0:-1])[:0:-1]
-            increment, _ = store(log_softplus(logs[:-1] - beyond))
+            if state.unobservable is None:
+                odds = logs[:-1] - running_log_total(logs[:0:-1])[:0:-1]
+            else:
+                odds = whole_curve(logs, state.unobservable[part, : len(logs)], self._held[part])
+            increment, _ = store(log_softplus(odds))
             sites[name] = grid_draw(self.terms.factors[part].edges[1:], increment)
             values = constrain(state.parameters[part].position, prior)
             sites |= {f"{name}_{key}": value for key, value in values.items()}

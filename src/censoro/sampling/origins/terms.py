@@ -7,6 +7,9 @@ limits at each node (`nodes.py`) are cut at the edges, a row's likelihood is a s
     weight * (share * probability)[origin] * (share * probability)[duration],
 
 which is linear in the probabilities of either curve's cells.
+
+Under a cutoff a row's likelihood is divided by P(origin + duration <= cutoff). So each distinct
+cutoff is one more row, with both windows (0, cutoff] and a negative number of subjects.
 """
 
 from typing import NamedTuple
@@ -32,11 +35,15 @@ class Factors(NamedTuple):
     """One curve's part in each term."""
 
     edges: HostArray  # (cell + 1,) from 0 to inf
-    slot: HostArray  # (term,) the cell; or `width` + the cell, for that one and all later ones
+    # (term,) the cell; or `width` + the cell, for that one and all later ones; or, under cutoffs,
+    # 2 `width` + the cell, for that one and all earlier ones
+    slot: HostArray
     share: HostArray  # (term,) the index into `shares`
     times: HostArray  # (2, time) the distinct times of densities, and their logs
     parts: HostArray  # (4, part) the distinct parts of cells: start, stop, log stop, log ratio
     cell: HostArray  # (time + part,)
+    # () Under cutoffs, how many of the first cells enter the likelihood. None without cutoffs.
+    observable: HostArray | None = None
 
     def log_chances(self, base: Base) -> Array:
         """The log of each cell's probability under the base."""
@@ -71,7 +78,8 @@ class Factors(NamedTuple):
 
     def values(self, shares: Array, log_probability: Array) -> Array:
         """The factor of each term, for cells of that log probability, padded to `width`."""
-        return take(shares, self.share) * take(unfused(_by_slot, log_probability), self.slot)
+        by_slot = _by_slot if self.observable is None else _by_slot_under_cutoffs
+        return take(shares, self.share) * take(unfused(by_slot, log_probability), self.slot)
 
 
 def _by_slot(log_probability: Array) -> Array:
@@ -79,10 +87,14 @@ def _by_slot(log_probability: Array) -> Array:
     return jnp.concatenate([probability, jnp.cumsum(probability[::-1])[::-1]])
 
 
+def _by_slot_under_cutoffs(log_probability: Array) -> Array:
+    return jnp.concatenate([_by_slot(log_probability), jnp.cumsum(jnp.exp(log_probability))])
+
+
 class OriginTerms(NamedTuple):
     """The terms of the distinct rows, in order of row and origin, padded with weights of 0."""
 
-    subjects: HostArray  # (row,)
+    subjects: HostArray  # (row,) negative for a cutoff
     row: HostArray  # (term,)
     weight: HostArray  # (term,)
     factors: tuple[Factors, Factors]  # of the origin and of the duration
@@ -92,20 +104,26 @@ class OriginTerms(NamedTuple):
         """The cells of the longer grid."""
         return max(len(one.edges) for one in self.factors) - 1
 
+    @property
+    def truncated(self) -> bool:
+        """Whether some rows stand for cutoffs."""
+        return self.factors[0].observable is not None
+
     def by_row(self, terms: Array) -> Array:
         """The total of each row's terms."""
         return add_at(jnp.zeros(len(self.subjects)), self.row, terms)
 
     def log_likelihood(self, terms: Array) -> Array:
         """Of all subjects, given each term's value."""
-        return self.subjects @ quick_log(jnp.where(self.subjects > 0, self.by_row(terms), 1.0))
+        return self.subjects @ quick_log(jnp.where(self.subjects != 0, self.by_row(terms), 1.0))
 
     def by_cell(self, slot: Array, coefficient: Array) -> Array:
         """The likelihood (cell, row) if all of one curve's probability were in that cell."""
-        rows, width = len(self.subjects), self.width
-        totals = add_at(jnp.zeros(2 * width * rows), slot * rows + self.row, coefficient)
-        own, onwards = totals.reshape(2, width, rows)
-        return own + np.tril(np.ones((width, width))) @ onwards
+        rows, width, kinds = len(self.subjects), self.width, 3 if self.truncated else 2
+        totals = add_at(jnp.zeros(kinds * width * rows), slot * rows + self.row, coefficient)
+        own, onwards, *up_to = totals.reshape(kinds, width, rows)
+        likelihood = own + np.tril(np.ones((width, width))) @ onwards
+        return likelihood + np.triu(np.ones((width, width))) @ up_to[0] if up_to else likelihood
 
 
 def tabulate_terms(
@@ -115,23 +133,36 @@ def tabulate_terms(
 
     Raises `TooManyTerms` if there would be more than `most`.
     """
+    truncated, (data, _) = data._cutoff is not None, data._with_cutoff_rows
     nodes, width = place_nodes(data, edges, order, most), max(map(len, edges)) - 1
     node = np.lexsort((nodes.strip.sum(0), nodes.row))
     node = node[nodes.duration[1, node] > 0]  # rounding may leave a panel of no length
     owner, slot, limits = _cut_at_edges(nodes.origin[:, node], edges[0], width, most)
     node = node[owner]
-    owner, later_slot, later = _cut_at_edges(nodes.duration[:, node], edges[1], width, most)
+    owner, later_slot, later = _cut_at_edges(
+        nodes.duration[:, node], edges[1], width, most, truncated
+    )
     node, length = node[owner], standard_length(len(owner))
     origin = _factors(edges[0], slot[owner], limits[:, owner], length)
     factors = origin, _factors(edges[1], later_slot, later, length)
     subjects = lengthened(data.weights, short_length(len(data)), 0.0)
     row, weight = lengthened(nodes.row[node], length), lengthened(nodes.weight[node], length, 0.0)
+    if truncated:
+        first, second = (_with_observable(one, subjects[row] != 0, width) for one in factors)
+        factors = first, second
     terms = OriginTerms(subjects, row.astype(np.int32), weight, factors)
     return terms, lengthened(nodes.strip[:, node], length)
 
 
+def _with_observable(factors: Factors, counted: np.ndarray, width: int) -> Factors:
+    """With the number of cells up to the last that a `counted` term has; two at least."""
+    kind, cell = np.divmod(factors.slot[counted], width)
+    count = len(factors.edges) - 1 if (kind == 1).any() else max(cell.max() + 1, 2)
+    return factors._replace(observable=np.array(count, np.int32))
+
+
 def _cut_at_edges(
-    limits: np.ndarray, edges: np.ndarray, width: int, most: float
+    limits: np.ndarray, edges: np.ndarray, width: int, most: float, truncated: bool = False
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The parts of intervals that lie in one slot: each one's interval, its slot and its limits."""
     start, stop = limits
@@ -139,9 +170,12 @@ def _cut_at_edges(
     first = np.minimum(edges.searchsorted(start, "right") - 1, last)
     # All the whole cells of an interval that has no end share one slot.
     onwards = np.where(np.isinf(stop), first + (start > edges[first]), np.inf)
-    owner, cell = ranges(first, np.minimum(last, onwards) + 1, most)
+    # Under cutoffs, so do those of a finite interval from 0.
+    from_zero = truncated & (start == 0) & (stop < np.inf) & (last > 1)
+    up_to = np.where(from_zero, last - 1, -1)
+    owner, cell = ranges(np.maximum(first, up_to), np.minimum(last, onwards) + 1, most)
     parts = limits[:, owner].clip(edges[cell], edges[cell + 1])
-    return owner, cell + width * (cell == onwards[owner]), parts
+    return owner, cell + width * ((cell == onwards[owner]) + 2 * (cell == up_to[owner])), parts
 
 
 def _factors(edges: np.ndarray, slot: np.ndarray, limits: np.ndarray, length: int) -> Factors:
