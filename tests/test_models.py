@@ -14,7 +14,14 @@ from scipy.stats import expon, weibull_min
 import censoro as cs
 
 pytestmark = pytest.mark.usefixtures("as_a_script")
-THOROUGH = {"horseshoe", "latent_classes", "registry", "truncated_cohort"}
+THOROUGH = {
+    "horseshoe",
+    "latent_classes",
+    "outbreak",
+    "registry",
+    "truncated_cohort",
+    "changing_covariate",
+}
 DETERMINISTIC = {"horseshoe": {"effects"}, "latent_classes": {"high"}}  # `diagnostics` omits these
 
 
@@ -52,6 +59,34 @@ def test_the_cosmesis_hazard_ratio_is_near_the_npmle():
     # icenReg 2.0.16: ic_sp(cbind(left, right) ~ rct, model = "ph", B = c(0, 1))
     effect = np.asarray(run("proportional_hazards")["mcmc"].get_samples()["effect"])
     assert abs(effect.mean() - 0.797431) < effect.std() / 2
+
+
+def test_the_transfusion_curve_is_near_the_npmle():
+    script, times = run("right_truncation"), [2, 4, 6]
+    found = script["posterior"].survival(times, before=7)
+    classical = cs.npmle(script["data"]).survival(times, before=7)
+    np.testing.assert_array_less(abs(found["estimate"] - classical["estimate"]), found["sd"] / 2)
+    with pytest.warns(cs.ExtrapolationWarning, match="rests on the prior.*before=8"):
+        script["posterior"].survival(times)
+
+
+def test_the_incidence_of_relapse_is_near_aalen_johansen():
+    script = run("competing_risks")
+    found = script["posterior"].incidence([365, 730], "relapse")
+    classical = cs.npmle(script["data"], by=script["table"]["group"]).incidence(
+        [365, 730], "relapse"
+    )
+    np.testing.assert_array_less(abs(found["estimate"] - classical["estimate"]), found["sd"] / 2)
+    np.testing.assert_allclose(found["sd"], classical["sd"], 0.15)
+
+
+@pytest.mark.thorough
+def test_the_heart_coefficients_are_near_those_of_cox():
+    script = run("changing_covariate")
+    found = script["regression"].coefficients
+    classical = cs.cox(script["data"], script["table"], "age + transplant").coefficients
+    np.testing.assert_array_less(abs(found["estimate"] - classical["estimate"]), found["sd"] / 2)
+    assert script["regression"].to_arviz()["log_likelihood"].sizes["subject"] == 103
 
 
 def test_groups_from_one_run_keep_their_draws_paired():
@@ -193,6 +228,14 @@ def test_haemophilia_rows_keep_their_order_and_curves_their_summaries():
         curves.save("curves.nc")
         assert cs.load("curves.nc").quantile(0.1).equals(curves.quantile(0.1))
         assert "survival" in curves["light"].to_arviz()["posterior"]
+
+
+@pytest.mark.thorough
+def test_the_transfusion_incubation_is_near_the_product_limit_in_reversed_time():
+    classical = np.array([0.978763, 0.930603, 0.841594, 0.749006, 0.393981])  # at 1 to 4, and 6
+    draws = run("outbreak")["posterior"].draws([1, 2, 3, 4], before=6).reshape(-1, 4)
+    expected = (classical[:-1] - classical[-1]) / (1 - classical[-1])
+    np.testing.assert_array_less(abs(draws.mean(0) - expected), draws.std(0) / 2)
 
 
 def test_the_wrong_reader_names_the_right_one():
