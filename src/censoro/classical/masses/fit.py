@@ -53,9 +53,11 @@ def maximum(rows: Rows, closed: str, max_iterations: int, weights: np.ndarray) -
         here = Candidate.at(likelihood, masses / likelihood.unit)
         if here.converged or not left or likelihood.unit.min() < _LEAST_MASS:
             break
-        position, damping = newton_step(likelihood, here, damping)
+        position, eased = newton_step(likelihood, here, damping)
         if position is None:
             break
+        # Only a whole step empties a cell, so part steps must not go on for ever.
+        damping = eased if eased < damping else 3 * eased
         masses = position * likelihood.unit / (position @ likelihood.unit)
     here = pruned(likelihood, here, _NEGLIGIBLE_EVENTS)
     kept = here.position > 0
