@@ -17,6 +17,7 @@ from coverage_designs import SEEN, Bimodal, Design, Susceptible, followed, inspe
 from scipy import stats
 
 import censoro as cs
+from censoro.results.checks import influence
 
 WRAPPERS = {
     "ph": cs.ProportionalHazards,
@@ -70,7 +71,7 @@ def study(number, model, replications):
 def print_table(path):
     for row in map(json.loads, path.read_text().splitlines()):
         design, held = DESIGNS[row["design"]], [f"{share:.3f}" for share in row["held"]]
-        warned = np.sum(np.array(row["shifts"]) > cs.posterior.influence.LARGEST_SHIFT)
+        warned = np.sum(np.array(row["shifts"]) > influence.LARGEST_SHIFT)
         cells = [
             design.name,
             design.n,

@@ -15,6 +15,7 @@ import numpyro.distributions as dist
 from coverage_designs import COHORTS, DESIGNS
 
 import censoro as cs
+from censoro.results.checks import influence
 
 ALL = DESIGNS + COHORTS
 PRIORS = {
@@ -74,7 +75,7 @@ def print_table(path):
     for row in sorted(rows, key=lambda row: (row["prior"], row["design"])):
         design = ALL[row["design"]]
         cells = ["{:.3f} ({:#.2g})".format(*row[kind]) for kind in LIMITS]
-        warned = np.sum(np.array(row["shifts"]) > cs.posterior.influence.LARGEST_SHIFT)
+        warned = np.sum(np.array(row["shifts"]) > influence.LARGEST_SHIFT)
         cells += [f"{max(row['bias'], key=abs):.2f}", f"{warned / row['replications']:.1%}"]
         print(f"| {row['prior']} | {design.name} | {design.n:,} | {' | '.join(cells)} |")
 

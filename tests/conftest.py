@@ -51,7 +51,14 @@ SHARING = {
 # These folders take longest, and so go early.
 SLOW = {"kernel", "model", "sampling"}
 # These examples take minutes. Three share the default fit of the haemophilia data.
-SLOW_EXAMPLES = ("[origin.md]", "[incubation]", "test_haemophilia_rows", "near_the_npmle[po-")
+SLOW_EXAMPLES = (
+    "[competing-risks.md]",
+    "[changing-covariates.md]",
+    "[origin.md]",
+    "[incubation]",
+    "test_haemophilia_rows",
+    "near_the_npmle[po-",
+)
 FITS = {}
 
 

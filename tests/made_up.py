@@ -7,6 +7,7 @@ import numpyro.distributions as dist
 
 import censoro as cs
 from censoro.lifetimes.curves import MAX_INCREMENT
+from censoro.results.competing import CompetingPosterior
 from censoro.results.curves import StepDraws, grid_draws
 
 DATA = cs.SurvivalData([1, 2, 3, 4], [1, 2, 3, 4])
@@ -39,6 +40,23 @@ def grid_posterior():
         [0, 2, 1e6], [1, 2, None], entry=[0, 1, 0], weights=[2, 0, 1], closed="both"
     )
     return cs.Posterior(data, prior, None, grid_draws(edges, jumps, parameters, prior), parameters)
+
+
+def competing_posterior(grid, seed=0):
+    """Two causes: in steps that tie at 1, 2, 3 and 4, or on grids of their own."""
+    rng, parts = np.random.default_rng(seed), {}
+    data = cs.SurvivalData(
+        [1, 2, 3, 4, 4.5], [1, 2, 3, 4, None], cause=["a", 7, "a", 7, None], subject=list("vwxyz")
+    )
+    for k, cause in enumerate(data.causes):
+        rows = data.for_cause(cause)
+        parts[cause] = posterior_with(rng.gamma(4, 0.05, (2, 100, 5)), rows)
+        if grid:
+            edges = np.array([1.0 + 0.7 * k, 3.0, np.inf])
+            jumps = np.dstack([rng.gamma(4, 0.1, (2, 100, 2)), np.full((2, 100), MAX_INCREMENT)])
+            prior = cs.DirichletPrior(cs.Weibull(4.0, 0.6 + 1.4 * k), 1.0, edges)
+            parts[cause] = cs.Posterior(rows, prior, 0, grid_draws(edges, jumps, {}, prior), {})
+    return CompetingPosterior._of(data, parts, 0)
 
 
 def random_jumps(seed=0):

@@ -69,7 +69,7 @@ with _paused_collection():
         to_arviz,
     )
     from censoro.results.exact import ExactPosterior
-    from censoro.results.loading import load
+    from censoro.loading import load
 
 __version__ = _version("censoro")
 

@@ -132,7 +132,7 @@ def test_incidences():
 
 
 def test_a_rare_cause_and_one_that_no_row_has_in_float32():
-    rates = {"a": 1e-10, "b": 0.5, "c": 0.25}
+    rates = {"a": 1e-20, "b": 0.5, "c": 0.25}
 
     def rows(rates):
         risks = cs.CompetingRisks({k: cs.Exponential(rate) for k, rate in rates.items()})
@@ -209,3 +209,14 @@ UNIT = cs.Exponential(1.0)
 def test_refusals(call, message):
     with pytest.raises(cs.ModelError, match=message):
         call()
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize(("shapes", "right"), [((1.0, 5.0), 400.0), ((0.5, 2.0), 1e5)])
+def test_an_interval_far_longer_than_the_lifetime(shapes, right):
+    scales = 3.0, 4.0
+    risks = cs.CompetingRisks(dict(zip("ab", map(cs.Weibull, scales, shapes), strict=True)))
+    first, second = map(stats.weibull_min, shapes, (0, 0), scales)
+    share = integrate.quad(lambda t: second.pdf(t) * first.sf(t), 0, 40)[0]
+    found = cs.log_likelihood(risks, cs.SurvivalData([0, 0], [right, right], cause=["a", "b"]))
+    assert_allclose(found, np.log([1 - share, share]), atol=1e-3)

@@ -214,3 +214,20 @@ def test_the_predictive_check_sees_that_hazards_cross(fitted):
 def test_bad_arguments_are_named(options, message):
     with pytest.raises((cs.DataError, cs.ModelError), match=message):
         cs.regress(**{"data": DATA, "table": TABLE, "formula": "rct"} | options)
+
+
+def test_a_saved_regression_answers_as_it_did(fitted, tmp_path):
+    fitted.save(tmp_path / "regression.nc")
+    loaded = cs.load(tmp_path / "regression.nc")
+    assert (repr(loaded), loaded.data, loaded.seed) == (repr(fitted), DATA, 0)
+    assert loaded.predict(ARMS).survival().equals(fitted.predict(ARMS).survival())
+    logs = [one.to_arviz()["log_likelihood"]["data"] for one in (loaded, fitted)]
+    assert logs[0].equals(logs[1])
+
+
+def test_a_prediction_follows_its_history(fitted):
+    plan = {"start": [0, 20], "rct": [0, 1]}
+    arms, switched = fitted.predict(ARMS), fitted.predict(history=plan).draws([10, 30])
+    np.testing.assert_allclose(switched[..., :1], arms["RT"].draws(10))
+    expected = arms["RT"].draws(20).to_numpy() * arms["RCT"].draws(30, given=20)
+    np.testing.assert_allclose(switched[..., 1:], expected, atol=1e-12)

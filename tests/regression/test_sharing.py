@@ -11,7 +11,6 @@ from censoro.kernel.preparation import prepare_joint
 from censoro.model.replay import Call
 from censoro.model.structure import find_structure
 from censoro.priors.dirichlet import without_edges
-from censoro.regression import calls
 from censoro.sampling.parameters.nuts import Nuts
 
 
@@ -23,7 +22,7 @@ class Unsampled(Exception):
 def prepare(monkeypatch):
     """A function that gives the model of a regression and its sampler's fixed arrays."""
 
-    def stop(model, *_):
+    def stop(self, model, *_):
         raise Unsampled(model)
 
     def prepared(data, table, **options):
@@ -35,7 +34,7 @@ def prepare(monkeypatch):
             setup = prepare_joint(structure, Nuts(num_warmup=300), 0.9, 1.0, False)
         return without_edges(model), setup
 
-    monkeypatch.setattr(calls, "RegressionJob", stop)
+    monkeypatch.setattr("censoro.fitting.jobs.Job.__init__", stop)
     return prepared
 
 

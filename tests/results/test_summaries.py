@@ -107,7 +107,7 @@ class TestOnAGrid:
             integrate.quad(self.survival, 0, t, points=[1, 3][: 2 * (t > 3)] or None)[0]
             for t in times
         ]
-        np.testing.assert_allclose(self.posterior._areas(times, 0.0)[1, 7], expected, 1e-7)
+        np.testing.assert_allclose(self.posterior._areas(times, Query(0.0))[1, 7], expected, 1e-7)
 
     def test_betas_are_refused(self):
         with pytest.raises(ValueError, match="Under a grid"):

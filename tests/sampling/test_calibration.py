@@ -12,6 +12,7 @@ from monte_carlo import assert_calibrated, strong_priors, thorough_but
 from plain_curves import log_likelihood, step_curve
 
 import censoro as cs
+from censoro.summaries.query import Query
 
 REPLICATIONS, SUBJECTS, DRAWS = 200, 20, 25
 TIMES = np.array([0.3, 0.8, 1.5])
@@ -73,7 +74,7 @@ def quantities(parameters, data):
 
 def drawn_quantities(posterior):
     def curve(times):
-        return posterior._hazard(times.ravel(), 0.0).reshape(DRAWS, *times.shape)
+        return posterior._hazard(times.ravel(), Query(0.0)).reshape(DRAWS, *times.shape)
 
     scale, shape = (posterior._parameters[name][0] for name in ("scale", "shape"))
     return quantities((curve, scale, shape), posterior.data)

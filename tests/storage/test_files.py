@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from known_posteriors import CASES
-from made_up import grid_posterior, posterior_with, random_jumps
+from made_up import competing_posterior, grid_posterior, posterior_with, random_jumps
 
 import censoro as cs
 from censoro.io.stored_priors import decode_prior, encode_prior
@@ -26,21 +26,42 @@ def path(tmp_path):
 def assert_same(loaded, saved):
     assert type(loaded) is type(saved)
     assert (loaded.data, loaded.seed, repr(loaded)) == (saved.data, saved.seed, repr(saved))
-    assert loaded.draws([0.5, 2]).equals(saved.draws([0.5, 2]))
+    for cause in (None, *saved.data.causes):
+        assert loaded.draws([0.5, 2], cause=cause).equals(saved.draws([0.5, 2], cause=cause))
     for method in ("survival", "cumulative_hazard", "restricted_mean", "quantile"):
         assert getattr(loaded, method)(0.7).equals(getattr(saved, method)(0.7))
 
 
 @pytest.mark.parametrize(
     "make",
-    [lambda: POSTERIOR, grid_posterior, lambda: cs.exact_posterior(CASES[3].data, CASES[3].prior)],
-    ids=["process", "grid", "exact"],
+    [
+        lambda: POSTERIOR,
+        grid_posterior,
+        lambda: cs.exact_posterior(CASES[3].data, CASES[3].prior),
+        lambda: competing_posterior(False),
+        lambda: competing_posterior(True),
+    ],
+    ids=["process", "grid", "exact", "causes", "causes on grids"],
 )
 def test_a_loaded_posterior_answers_as_the_saved_one(make, path):
     saved = make()
     saved.save(path)
     assert_same(cs.load(str(path)), saved)
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_cutoffs_causes_and_subjects_are_kept(path):
+    size = 20_000  # more labels than fit in a small attribute of HDF5
+    subject = [*(f"P{i:05}" for i in range(size - 3)), "007", 7, 7]
+    left, entry = np.r_[np.ones(size - 1), 2], np.r_[np.zeros(size - 1), 1]
+    right, cutoff = np.r_[np.full(size - 2, 2), np.inf, np.inf], np.r_[2, left[1:] * np.inf]
+    cause = ["b", *["=1+1"] * (size - 3), None, None]
+    data = cs.SurvivalData(left, right, entry=entry, cutoff=cutoff, cause=cause, subject=subject)
+    for rows in (data, data[1:]):  # of which the second has no event of one cause
+        dataclasses.replace(grid_posterior(), data=rows).save(path)
+        loaded = cs.load(path).data
+        assert loaded == rows
+        assert loaded.subject.tolist() == rows.subject.tolist()
 
 
 def test_group_labels_keep_their_text_and_type(path):
@@ -167,3 +188,26 @@ def test_format_3_opens():
     assert repr(posterior.prior) == expected["prior"]
     np.testing.assert_allclose(posterior.survival(5).iloc[0], expected["survival"], 1e-9)
     np.testing.assert_allclose(posterior.parameters(), expected["parameters"], 1e-9)
+
+
+def format_4_figures(groups, regression, smooth):
+    plan = {"start": [0, 1.5], "on": [0, 1]}
+    along = regression.predict({"age": 50, "site": "south"}, history=plan)
+    tables = {
+        "causes": groups["causes"].incidence(2.5, "a"),
+        "along": groups["along"].incidence(2.5, "a"),
+        "coefficients": regression.coefficients,
+        "predicted": along.incidence(2.5, "a"),
+        "smooth": smooth.predict({"age": 50, "site": "south"}).survival(2.5, before=4),
+    }
+    return {name: table.to_numpy().tolist() for name, table in tables.items()}
+
+
+@pytest.mark.thorough
+def test_format_4_opens():
+    # Nor these. They hold causes, cutoffs, subjects, histories, strata, frailties and formulas.
+    names = "format_4.nc", "format_4_regression.nc", "format_4_smooth.nc"
+    found = format_4_figures(*(cs.load(Path(__file__).with_name(name)) for name in names))
+    expected = json.loads(Path(__file__).with_name("format_4.json").read_text())
+    for name, figures in expected.items():
+        np.testing.assert_allclose(found[name], figures, 1e-6)

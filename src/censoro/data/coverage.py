@@ -41,13 +41,16 @@ def last_cutoff(data: SurvivalData) -> float:
 
 
 def informative(data: SurvivalData) -> np.ndarray:
-    """Which rows have a subject, and an event or some time at risk."""
-    return (data.weights > 0) & (np.isfinite(data.right) | (data._followed > 0))
+    """Which rows have a subject, and an event or some time at risk.
+
+    An event that may lie anywhere between its entry and its cutoff says nothing of time.
+    """
+    return (data.weights > 0) & (data._exact | (data.right < data.cutoff) | (data._followed > 0))
 
 
 def _gaps(data: SurvivalData, last: np.ndarray) -> np.ndarray:
     """The intervals that lie in no row's (entry, last]."""
-    observed = (data.weights > 0) & (last > data.entry)
+    observed = informative(data) & (last > data.entry)
     order = np.argsort(data.entry[observed])
     start = np.maximum.accumulate(np.append(0.0, last[observed][order]))
     stop = np.append(data.entry[observed][order], np.inf)

@@ -3,31 +3,31 @@
 from collections.abc import Iterable
 from typing import Any, overload
 
-import numpy as np
-
 from censoro.arguments import checked_seed
 from censoro.data import CensoredOriginData, SurvivalData
 from censoro.data.grouping import code_rows
 from censoro.data.support import check_support
 from censoro.errors import ModelError
+from censoro.fitting.causes import CausesJobs, Prior, priors_by_cause
+from censoro.fitting.coupled import CoupledJob, needs_nuts
 from censoro.fitting.curves import CurveJob
-from censoro.fitting.jobs import FitOptions, Job, run_jobs, warn_of_results
+from censoro.fitting.jobs import FitOptions, Job, Jobs, derived_seeds, run_jobs, warn_of_results
 from censoro.fitting.origins import OriginJob
 from censoro.model.statements import check_prior
 from censoro.priors import DirichletPrior
 from censoro.results import Groups, OriginPosterior, Posterior
 
 # Those of the origin and of the duration, or for ordinary data of the one curve.
-PriorPair = tuple[DirichletPrior | None, DirichletPrior | None]
+PriorPair = tuple[DirichletPrior | None, Prior]
 
 
 @overload
 def fit(
-    data: SurvivalData, prior: DirichletPrior | None = None, *, by: None = None, **options: Any
+    data: SurvivalData, prior: Prior = None, *, by: None = None, **options: Any
 ) -> Posterior: ...
 @overload
 def fit(
-    data: SurvivalData, prior: DirichletPrior | None = None, *, by: Iterable[Any], **options: Any
+    data: SurvivalData, prior: Prior = None, *, by: Iterable[Any], **options: Any
 ) -> Groups: ...
 @overload
 def fit(
@@ -35,7 +35,7 @@ def fit(
 ) -> OriginPosterior: ...
 def fit(  # type: ignore[misc]
     data: SurvivalData | CensoredOriginData,
-    prior: DirichletPrior | None = None,
+    prior: Prior = None,
     *,
     origin_prior: DirichletPrior | None = None,
     by: Iterable[Any] | None = None,
@@ -54,7 +54,9 @@ def fit(  # type: ignore[misc]
 
     Args:
         data: The censored and truncated rows. `CensoredOriginData` give an `OriginPosterior`.
-        prior: The default is `DirichletPrior()`, which is weak and has no unit of time.
+        prior: The default is `DirichletPrior()`, which is weak and has no unit of time. Under
+            competing risks each cause's hazard has this prior, or its own in a dict by cause. Rows
+            that need a finite grid get one, and the result's `prior` shows it.
         origin_prior: Under a censored origin, the origin's prior; `prior` is then the duration's.
         by: A column with each row's group. Each group is then fitted on its own, and the result
             is their `Groups`.
@@ -85,7 +87,7 @@ def fit(  # type: ignore[misc]
         return _fit({"": data}, priors, [checked_seed(seed)], options, False)[0]
     (labels, code), seed = code_rows(data, by), checked_seed(seed)
     named = {f"Group {label!r}: ": data._rows(code == i) for i, label in enumerate(labels)}
-    fits = _fit(named, priors, _seeds(seed, len(named)), options, False)
+    fits = _fit(named, priors, derived_seeds(seed, len(named)), options, False)
     groups = dict(zip(labels, fits, strict=True))
     if isinstance(data, CensoredOriginData):
         return OriginPosterior._from_groups(data, seed, code, groups)
@@ -94,7 +96,7 @@ def fit(  # type: ignore[misc]
 
 def fit_batch(
     datasets: Iterable[SurvivalData | CensoredOriginData],
-    prior: DirichletPrior | None = None,
+    prior: Prior = None,
     *,
     origin_prior: DirichletPrior | None = None,
     seed: int | None = None,
@@ -138,7 +140,7 @@ def fit_batch(
     for data in named.values():
         _check((origin_prior, prior), data, "fit_batch")
     options = FitOptions(num_warmup, num_samples, num_chains, sweeps, progress_bar, distributed)
-    seeds = _seeds(seed, len(named))
+    seeds = derived_seeds(seed, len(named))
     return _fit(named, (origin_prior, prior), seeds, options, True) if named else []
 
 
@@ -147,13 +149,20 @@ def _check(priors: PriorPair, data: Any, function: str) -> None:
     check_support(data, function)
     if priors[0] is not None and not isinstance(data, CensoredOriginData):
         raise ModelError("origin_prior is for CensoredOriginData. Pass the curve's prior as prior.")
-    for prior in priors:
-        check_prior(prior)
+    check_prior(priors[0])
+    priors_by_cause(priors[1], data)
 
 
-def _seeds(seed: int | None, count: int) -> list[int]:
-    seeds = np.random.SeedSequence(checked_seed(seed)).generate_state(count, np.uint64)
-    return [int(seed) >> 1 for seed in seeds]
+def _job(data: Any, priors: PriorPair, seed: int, options: FitOptions, share: float) -> Job | Jobs:
+    """The job that suits the rows."""
+    own = [prior or DirichletPrior() for prior in priors_by_cause(priors[1], data)]
+    if isinstance(data, CensoredOriginData):
+        return OriginJob(data, [priors[0] or DirichletPrior(), own[0]], seed, options, share)
+    if needs_nuts(data._on_host()):
+        return CoupledJob(data, own, seed, options, share)
+    if data.causes:
+        return CausesJobs(data, own, seed, options, share)
+    return CurveJob(data, own[0], seed, options, share)
 
 
 def _fit(
@@ -164,14 +173,11 @@ def _fit(
     vectorize: bool,
 ) -> list[Any]:
     """Fit the data sets, and warn once of each kind of fault."""
-    both, share = [prior or DirichletPrior() for prior in priors], 1 / len(named)
     with options.progress.compiling():
-        jobs: dict[str, Job] = {
-            name: OriginJob(data, both, seed, options, share)
-            if isinstance(data, CensoredOriginData)
-            else CurveJob(data, both[1], seed, options, share)
+        jobs = {
+            name: _job(data, priors, seed, options, 1 / len(named))
             for (name, data), seed in zip(named.items(), seeds, strict=True)
         }
-    run_jobs(list(jobs.values()), vectorize)
+    run_jobs(jobs.values(), vectorize)
     warn_of_results(jobs)
     return [job.result for job in jobs.values()]

@@ -19,6 +19,7 @@ from censoro.sampling.grid.layout import has_many_repeats
 from censoro.sampling.grid.sampler import GridSampler
 from censoro.sampling.large.sampler import LargeSampler
 from censoro.sampling.process.sampler import ProcessSampler
+from censoro.sampling.reversal import ReversedSampler, is_reversible, reverse_rows
 
 USUAL_SWEEPS = 3
 # By default, independent draws are fewer where they would take more memory than this.
@@ -52,10 +53,15 @@ class CurveJob(Job):
         options: FitOptions,
         share: float,
     ) -> None:
-        self.data, (data, _) = data, data._merged
+        self.data, runs = data, data._with_spells_joined()
+        data, _ = runs._merged
         with jax.enable_x64(True):
-            self.prior, self.weibull = prior._fitted_to(data)
+            # Merged rows no longer tell which of them are of one subject.
+            self.prior, self.weibull = prior._fitted_to(data if runs._subject is None else runs)
             model = Partial(_model, self.prior._for_one_curve(data), data)
+        self.reversed = is_reversible(data)
+        if self.reversed:  # the rows that the sampler sees
+            data, _ = reverse_rows(data)
         intervals, by_row = (np.isfinite(data.right) & ~data._exact).any(), has_many_repeats(data)
         self.independent = not (intervals or self.prior._hyperpriors or self.prior.grid)
         sweeps = 1 if self.independent or by_row else USUAL_SWEEPS
@@ -88,11 +94,12 @@ class CurveJob(Job):
     @property
     def _sampler(self) -> Sampler | None:
         """None if the curve is sampled jointly with its prior's parameters."""
-        return next((chain.sampler for chain in self.states[0].chains.values()), None)
+        sampler = next((chain.sampler for chain in self.states[0].chains.values()), None)
+        return sampler.sampler if isinstance(sampler, ReversedSampler) else sampler
 
     @property
-    def complaint(self) -> str:
-        return f"{self.result._complaint} {_GRID}" if self.slow else super().complaint
+    def remedy(self) -> str:
+        return _GRID if self.slow else super().remedy
 
     def _plan(self, slots: int) -> None:
         options = self.options
@@ -103,7 +110,7 @@ class CurveJob(Job):
     def _result(self, sites: dict[str, np.ndarray], diverging: np.ndarray) -> Posterior:
         parameters = own_parameters("curve", self.prior, sites)
         curves: CurveDraws
-        if self.prior.grid is None and isinstance(self._sampler, GridSampler):
+        if self.prior.grid is None and isinstance(self._sampler, GridSampler) and not self.reversed:
             curves = CellDraws(sites["curve"], parameters, self.prior, self.seed)
         else:
             curves = gather_curves(sites["curve"], parameters, self.prior)

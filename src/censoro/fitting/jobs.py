@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import jax
@@ -10,7 +10,7 @@ import numpy as np
 from jax.tree_util import Partial
 from numpyro.util import identity
 
-from censoro.arguments import checked_count
+from censoro.arguments import checked_count, checked_seed
 from censoro.errors import ConvergenceWarning, ModelError, PriorWarning, warn
 from censoro.fitting.progress import Progress
 from censoro.garbage import paused_collection
@@ -27,6 +27,8 @@ MOST_SWEEPS = 64
 # The acceptance rate that NUTS aims for when it runs again after divergences.
 CAREFUL = 0.99
 FAULTS_NAMED = 3
+# From this many distinct rows on, chains of NUTS alone have so many draws by default.
+MANY_ROWS, SHORT_SAMPLES = 4000, 400
 
 
 class FitOptions:
@@ -70,6 +72,11 @@ class Job(ABC):
         self._start()
 
     @property
+    def parts(self) -> list["Job"]:
+        """The jobs to run, as for `Jobs`."""
+        return [self]
+
+    @property
     def draws(self) -> int:
         """Of all chains."""
         return self.options.num_chains * self.num_samples
@@ -80,6 +87,15 @@ class Job(ABC):
 
     def _plan(self, slots: int) -> None:  # noqa: B027
         """Adapt `num_samples` to draws of this size, before the chains start."""
+
+    def _shorten_if_large(self, rows: int) -> None:
+        """Keep fewer draws of NUTS where they are costly. They are then also nearly independent."""
+        if rows >= MANY_ROWS and self.options.extend:
+            self.num_samples = SHORT_SAMPLES
+
+    def _refine(self) -> bool:
+        """Whether `result` has shown the model too rough, so that a finer one has replaced it."""
+        return False
 
     def _starter(self) -> tuple[int, Callable[..., SurvivalGibbsState]]:
         """The slots in a draw, and a function that starts one chain from its key."""
@@ -141,6 +157,9 @@ class Job(ABC):
             self._start()
             return False
         self.result = self._result(sites, self._diverging)
+        if self._refine():
+            self._start()
+            return False
         mixed = convergence.complaint(self.result.diagnostics, self.draws) is None
         if mixed or not self.options.extend or self.sweeps >= self.most_sweeps:
             return True
@@ -159,19 +178,48 @@ class Job(ABC):
     @property
     def complaint(self) -> str:
         """Why the chains have not converged, and the remedy."""
+        return f"{self.result._complaint} {self.remedy}"
+
+    @property
+    def remedy(self) -> str:
+        """What to do if they have not."""
         remedy = "Leave num_samples and num_chains at their defaults, or raise them."
         if self._diverging.any():
             remedy = "Leave num_samples and sweeps at their defaults, or use narrower priors."
             if self.options.extend:
-                remedy = "Use narrower priors, or fewer terms."
+                remedy = "Use narrower priors, a grid of fewer cells, or fewer terms."
         elif self.draws >= 4 * convergence.LOWEST_ESS and self.num_samples >= NUM_SAMPLES // 10:
             sweeps = self.sweeps * self._shortfall
             remedy = f"Run them longer, with sweeps={sweeps}, or use a prior of larger mass."
-        return f"{self.result._complaint} {remedy}"
+        return remedy
 
 
-def run_jobs(jobs: list[Job], vectorize: bool) -> None:
+class Jobs(ABC):
+    """Independent jobs, whose results make up one."""
+
+    parts: list[Any]
+
+    @property
+    @abstractmethod
+    def result(self) -> Any:
+        """That of all the parts, once they have run."""
+
+    @property
+    def complaint(self) -> str:
+        """Why the chains have not converged, and the remedy."""
+        slowest = max(self.parts, key=lambda job: (not job.result.converged, job._shortfall))
+        return f"{self.result._complaint} {slowest.remedy}"
+
+
+def derived_seeds(seed: int | None, count: int) -> list[int]:
+    """Seeds for independent jobs."""
+    seeds = np.random.SeedSequence(checked_seed(seed)).generate_state(count, np.uint64)
+    return [int(seed) >> 1 for seed in seeds]
+
+
+def run_jobs(fits: Iterable[Job | Jobs], vectorize: bool) -> None:
     """Give each job its result. `vectorize` asks for several chains to a call even on a CPU."""
+    jobs = [job for one in fits for job in one.parts]
     options, description = jobs[0].options, "Sampling"
     spread = options.distributed and jax.process_count() > 1
     if spread:
@@ -199,7 +247,7 @@ def _run(chains: list[Run], options: FitOptions, vectorize: bool, description: s
         run_lanes(lanes, options.num_warmup, bar.update)
 
 
-def warn_of_results(jobs: dict[str, Job]) -> None:
+def warn_of_results(jobs: Mapping[str, Job | Jobs]) -> None:
     """Warn of finished jobs that have not converged, and of those that their prior moves.
 
     The keys are what to put before each job's message.

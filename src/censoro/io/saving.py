@@ -14,73 +14,89 @@ import numpy as np
 
 from censoro.errors import ModelError
 from censoro.io.files import replacing
+from censoro.io.stored_data import encode_data, encode_label
 from censoro.io.stored_priors import encode_prior
 from censoro.priors import DirichletPrior
 
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 3
-COLUMNS = ("left", "right", "entry", "weights")
+FORMAT = 4
+_RELABEL = "Save cs.Groups({str(label): posterior for label, posterior in groups.items()})."
 
 
 def save(result: Any, path: str | os.PathLike[str]) -> None:
     """Write a posterior, or their groups."""
+    kind, members = "posterior", [(None, result)]
+    if isinstance(result, Mapping):
+        kind = "groups"
+        members = [(encode_label(k, "group label", _RELABEL), v) for k, v in result.items()]
+    groups = {}
+    for i, (label, posterior) in enumerate(members):
+        groups[f"posterior_{i}"] = _to_dataset(posterior, label)
+        for k, part in enumerate(posterior._parts if posterior._causes else ()):
+            groups[f"posterior_{i}_cause_{k}"] = sealed(*_encode_curve(part))
+    write(path, {"kind": kind, "posteriors": len(members)}, groups)
+
+
+def write(path: str | os.PathLike[str], header: dict[str, Any], groups: dict[str, Any]) -> None:
+    """Write a file of `sealed` groups."""
     import xarray as xr
 
-    if isinstance(result, Mapping):
-        kind, members = "groups", [(_plain(label), member) for label, member in result.items()]
-    else:
-        kind, members = "posterior", [(None, result)]
-    groups = {f"posterior_{i}": _to_dataset(one, label) for i, (label, one) in enumerate(members)}
-    header = {"censoro_format": FORMAT, "censoro_version": version("censoro"), "kind": kind}
-    groups["/"] = xr.Dataset(attrs=header | {"posteriors": len(members)})
-
+    root = xr.Dataset(
+        attrs={"censoro_format": FORMAT, "censoro_version": version("censoro")} | header
+    )
     with replacing(path) as draft:
-        xr.DataTree.from_dict(groups).to_netcdf(draft, engine="h5netcdf")
+        xr.DataTree.from_dict(groups | {"/": root}).to_netcdf(draft, engine="h5netcdf")
 
 
-def _plain(label: Any) -> Any:
-    """The label as JSON can hold it."""
-    if isinstance(label, tuple):
-        return [_plain(part) for part in label]
-    if isinstance(label, np.number | np.bool_):
-        label = label.item()
-    if not isinstance(label, str | int | float):
-        raise ValueError(
-            f"The group label {label!r} cannot be saved: only text, numbers and tuples can. "
-            "Save cs.Groups({str(label): posterior for label, posterior in groups.items()})."
-        )
-    return label
+def sealed(variables: dict[str, Any], settings: dict[str, Any]) -> xr.Dataset:
+    """A group of a file, with its checksum."""
+    import xarray as xr
+
+    dataset = xr.Dataset(variables, attrs={"settings": json.dumps(settings)})
+    return dataset.assign_attrs(sha256=checksum(dataset))
 
 
 def _to_dataset(posterior: Any, label: Any) -> xr.Dataset:
-    """All that the posterior holds, with its group's label."""
-    import xarray as xr
-
-    curves, dims = posterior._curves, ("chain", "draw", "slot")
-    variables: dict[str, Any] = {name: ("row", getattr(posterior.data, name)) for name in COLUMNS}
-    variables["time"] = dims[-curves.times.ndim :], curves.times
-    variables["jump"] = dims, curves.increments
-    variables |= {f"parameter_{k}": (dims[:2], v) for k, v in posterior._parameters.items()}
-    for i, effect in enumerate(jax.tree.leaves(curves.layers)):
-        variables[f"effect_{i}"] = dims[:2], effect
-    settings = {
+    """All that the posterior holds but the curves of its causes, with its group's label."""
+    variables, settings = encode_data(posterior.data)
+    settings |= {
         "label": label,
-        "closed": posterior.data.closed,
-        "prior": posterior.prior and encode_prior(posterior.prior),
-        "parameters": list(posterior._parameters),
         "seed": posterior.seed,
         "log_marginal_likelihood": getattr(posterior, "log_marginal_likelihood", None),
+        "divergences": posterior._diverged,
+    }
+    if posterior._causes:
+        settings["curves"] = [encode_label(cause, "cause") for cause in posterior._causes]
+    else:
+        arrays, more = _encode_curve(posterior)
+        variables, settings = variables | arrays, settings | more
+    if source := posterior._source:
+        variables["diagnostics"] = ("quantity", "figure"), source.diagnostics.to_numpy()
+        settings["source"] = [source.token, source.divergences, list(source.diagnostics.index)]
+    return sealed(variables, settings)
+
+
+def _encode_curve(posterior: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The variables and the settings that hold one curve's draws and its prior."""
+    curves, dims = posterior._curves, ("chain", "draw", "slot")
+    variables = {
+        "time": (dims[-curves.times.ndim :], curves.times),
+        "jump": (dims, curves.increments),
+    }
+    variables |= {f"parameter_{k}": (dims[:2], v) for k, v in posterior._parameters.items()}
+    for i, layer in enumerate(curves.layers):
+        for name, values in zip(("effect", "changes"), jax.tree.leaves(layer), strict=False):
+            variables[f"{name}_{i}"] = (*dims[:2], f"{name}_{i}_index")[: values.ndim], values
+    settings = {
+        "prior": posterior.prior and encode_prior(posterior.prior),
+        "parameters": list(posterior._parameters),
         "wrappers": [type(layer).__name__ for layer in curves.layers],
     }
     if posterior.prior is None and curves.times.ndim == 1:  # on a grid
         settings["first_prior"] = encode_prior(_first_prior(curves))
-    if source := posterior._source:
-        variables["diagnostics"] = ("quantity", "figure"), source.diagnostics.to_numpy()
-        settings["source"] = [source.token, source.divergences, list(source.diagnostics.index)]
-    dataset = xr.Dataset(variables, attrs={"settings": json.dumps(settings)})
-    return dataset.assign_attrs(sha256=checksum(dataset))
+    return variables, settings
 
 
 def _first_prior(curves: Any) -> DirichletPrior:

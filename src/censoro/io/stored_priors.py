@@ -30,8 +30,22 @@ def encode_prior(prior: DirichletPrior) -> dict[str, Any]:
 def decode_prior(plain: dict[str, Any]) -> DirichletPrior:
     """The prior that `encode_prior` was given."""
     with jax.enable_x64(True):
-        prior = DirichletPrior(**{name: _decode(value) for name, value in plain.items()})
-    return jax.tree.map(lambda x: np.asarray(x) if isinstance(x, jax.Array) else x, prior)
+        return _on_host(DirichletPrior(**{name: _decode(value) for name, value in plain.items()}))
+
+
+def encode_distribution(distribution: dist.Distribution) -> dict[str, Any]:
+    """One of NumPyro's distributions as plain data."""
+    return _encode(distribution)
+
+
+def decode_distribution(plain: dict[str, Any]) -> dist.Distribution:
+    """The distribution that `encode_distribution` was given."""
+    with jax.enable_x64(True):
+        return _on_host(_decode(plain))
+
+
+def _on_host(tree: Any) -> Any:
+    return jax.tree.map(lambda x: np.asarray(x) if isinstance(x, jax.Array) else x, tree)
 
 
 def _encode(value: Any) -> Any:

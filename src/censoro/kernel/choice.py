@@ -66,7 +66,8 @@ def _members(curve: ModelCurve) -> list[tuple[np.ndarray, np.ndarray, SurvivalDa
     stops, base = np.array([*curve.prior.grid, np.inf]), curve.given.base
     masses = prior_masses(None if curve.base_parents else base, curve.given.mass, stops)
     # Of rows that a curve may share with others in some other way, none can be counted on.
-    return [(masses, stops, curve.observed(i)) for i in range(math.prod(curve.batch))]
+    members = range(math.prod(curve.batch))
+    return [(masses, stops, curve.observed(i, indirect=True)) for i in members]
 
 
 def _filled(curve: ModelCurve) -> bool:

@@ -6,46 +6,33 @@ event: h_k / sum h for an exact time, 1 if the cause is unknown, and for an inte
 
     the integral over (start, right] of S dH_k, over the sum of those integrals.
 
-That integral is found on short pieces of the interval. If the hazards kept their proportions within
-piece m, where they grow by z_km and by z_m in all, it would be
-
-    the sum over m of S(the piece's start) z_km (1 - exp(-z_m)) / z_m.
-
-The error falls as the square of the pieces' length, so Richardson's extrapolation from half as many
-pieces removes most of it. The rule needs no density, so it serves curves with corners or steps.
+`cause_shares.py` finds that integral.
 """
 
 import dataclasses
+from collections import OrderedDict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from censoro.data import SurvivalData
-from censoro.data.labels import UNKNOWN, position_of_cause
+from censoro.data.labels import position_of_cause
 from censoro.errors import ModelError
 from censoro.lifetimes.base import Lifetime, as_float, stand_in
+from censoro.lifetimes.cause_shares import log_cause_shares, log_total, total
 from censoro.lifetimes.cdf import as_lifetime
+from censoro.lifetimes.curves import GridCurve, QuickGridCurve
 from censoro.lifetimes.rows import (
     RowHazards,
-    cumulative_hazards,
     exact_log_hazard,
     from_hazards,
     row_hazards,
 )
-from censoro.numerics.logspace import log_sum
-
-# Pieces are of equal length in this root of time, since a hazard may be singular at 0.
-ROOT = 4
-# Stands for an infinite cumulative hazard, so that a difference of two is not NaN.
-_ENDED = 1e15
-# Below this a piece's increment z is tiny, and (1 - exp(-z)) / z is 1 - z / 2.
-_TINY = 1e-6
 
 
 @jax.tree_util.register_static
@@ -84,14 +71,15 @@ class CompetingRisks(Lifetime):
                 "{'relapse': cs.Weibull(2.0, 1.5), 'death': cs.Exponential(0.1)}."
             )
         own = {k: as_lifetime(v, f"The cause {k!r}") for k, v in self.lifetimes.items()}
-        object.__setattr__(self, "lifetimes", own)
+        # JAX would sort a plain dict by its keys, which need not be of one type.
+        object.__setattr__(self, "lifetimes", OrderedDict(own))
 
     def __repr__(self) -> str:
-        return f"CompetingRisks({self.lifetimes!r})"
+        return f"CompetingRisks({dict(self.lifetimes)!r})"
 
     def log_survival(self, t: ArrayLike) -> Array:
         """log P(T > t), for an event of any cause."""
-        return self._each(lambda part: part.log_survival(t)).sum(0)
+        return total(self._each(lambda part: part.log_survival(t)))
 
     def log_hazard(self, t: ArrayLike) -> Array:
         """The log of the sum of the causes' hazards."""
@@ -105,14 +93,15 @@ class CompetingRisks(Lifetime):
     def incidence(self, t: ArrayLike, cause: Hashable) -> Array:
         """The cumulative incidence P(T <= t, and the event is of that cause), for a finite t."""
         position, t = position_of_cause(tuple(self.lifetimes), cause), self._broadcast(t)
-        zero = jnp.zeros_like(t)
+        zero, parts = jnp.zeros_like(t), list(self.lifetimes.values())
         log_within = self._each(lambda part: part._log_hazard_between(zero, t, t))
-        share = jnp.exp(self._log_shares(zero, t, log_within, 4 * self._pieces.count)[position])
-        return jnp.where(t < jnp.inf, -jnp.expm1(self.log_survival(t)) * share, jnp.nan)
+        shares = log_cause_shares(parts, zero, t, log_within, 4 * self._pieces.count)
+        incidence = -jnp.expm1(self.log_survival(t)) * jnp.exp(shares[position])
+        return jnp.where(t < jnp.inf, incidence, jnp.nan)
 
-    def _each(self, function: Any) -> Array:
-        """A function of each cause's lifetime, (cause, ...)."""
-        return jnp.stack(jnp.broadcast_arrays(*map(function, self.lifetimes.values())))
+    def _each(self, function: Any) -> list[Array]:
+        """A function of each cause's lifetime."""
+        return list(map(function, self.lifetimes.values()))
 
     @property
     def _has_density(self) -> bool:
@@ -132,49 +121,24 @@ class CompetingRisks(Lifetime):
         return jnp.concatenate([jnp.broadcast_to(one, (len(one), rows)) for one in knots])
 
     def _log_hazard_since(self, t: Array, entry: ArrayLike) -> Array:
-        return log_sum(self._each(lambda part: part._log_hazard_since(t, entry)))
+        return log_total(self._each(lambda part: part._log_hazard_since(t, entry)))
 
     def _log_hazard_between(self, start: ArrayLike, end: ArrayLike, width: ArrayLike) -> Array:
-        return log_sum(self._each(lambda part: part._log_hazard_between(start, end, width)))
-
-    def _log_shares(self, start: Array, stop: Array, log_within: Array, pieces: int) -> Array:
-        """The log chance (cause, ...) of each cause, given an event in (start, stop].
-
-        `log_within` holds the causes' log hazard increments over it. They are known to full
-        precision, so the pieces are needed only for the mean of S under each cause's hazard.
-        """
-        stop = jnp.where(stop < jnp.inf, stop, start)
-        steps = np.linspace(0, 1, pieces + 1, dtype=start.dtype)[1:-1].reshape(
-            -1, *[1] * start.ndim
-        )
-        low, high = jax.lax.stop_gradient((start, stop))
-        low, high = low ** (1 / ROOT), high ** (1 / ROOT)
-        inner = jnp.clip((low + (high - low) * steps) ** ROOT, start, stop)
-        times = jnp.concatenate([start[None], inner, stop[None]])
-        shape = (len(times), *log_within.shape[1:])
-
-        def hazards(part: Lifetime) -> Array:
-            own = jnp.moveaxis(jnp.minimum(cumulative_hazards(part, times), _ENDED), 0, -1)
-            return jnp.moveaxis(jnp.broadcast_to(own, (*shape[1:], shape[0])), -1, 0)
-
-        hazard = self._each(hazards)
-        fine, coarse = (_log_mean_survival(one) for one in (hazard, hazard[:, ::2]))
-        weights = jnp.minimum(log_within, np.log(_ENDED)) + (4 * fine - coarse) / 3
-        total = log_sum(weights)
-        return weights - jnp.where(total > -jnp.inf, total, 0.0)
+        return log_total(self._each(lambda part: part._log_hazard_between(start, end, width)))
 
 
-def _log_mean_survival(hazard: Array) -> Array:
-    """The log of the mean of S / S(start) under each dH_k, from H (cause, point, ...)."""
-    increment = jnp.maximum(jnp.diff(hazard, axis=1), 0.0)
-    total, before = increment.sum(0), (hazard[:, :-1] - hazard[:, :1]).sum(0)
-    large = jnp.where(total > _TINY, total, 1.0)
-    mean = jnp.exp(-before) * jnp.where(total > _TINY, -jnp.expm1(-large) / large, 1 - total / 2)
-    weighted, whole = (increment * mean).sum(1), increment.sum(1)
-    # A cause's increments may round to 0, and its events are then taken to be spread evenly.
-    resolved = weighted > jnp.finfo(weighted.dtype).tiny ** 0.5
-    fallback = jnp.where(whole > 0, jnp.finfo(weighted.dtype).tiny ** 0.5, mean.mean(0))
-    return jnp.log(jnp.where(resolved, weighted / jnp.where(resolved, whole, 1.0), fallback))
+def quickly(lifetime: Lifetime, pieces: Pieces | None = None) -> Lifetime:
+    """The lifetime for a sampler: its grid curves are quick, and intervals have so many pieces."""
+
+    def quick(node: Any) -> Any:
+        if not isinstance(node, GridCurve):
+            return node
+        return QuickGridCurve(node.draw, node.base, member=node.member)
+
+    lifetime = jax.tree.map(quick, lifetime, is_leaf=lambda node: isinstance(node, GridCurve))
+    if pieces and isinstance(lifetime, CompetingRisks):
+        return dataclasses.replace(lifetime, _pieces=pieces)
+    return lifetime
 
 
 def check_causes(lifetime: Lifetime, data: SurvivalData) -> None:
@@ -195,32 +159,31 @@ def check_causes(lifetime: Lifetime, data: SurvivalData) -> None:
 
 def competing_log_likelihood(risks: CompetingRisks, data: SurvivalData) -> Array:
     """The log likelihood of each row's time and cause."""
-    parts = risks.lifetimes.values()
+    parts = list(risks.lifetimes.values())
 
-    def stacked(values: Any) -> Any:
-        return None if values[0] is None else jnp.stack(jnp.broadcast_arrays(*values))
+    def by_cause(values: Any) -> Any:
+        return None if any(value is None for value in values) else list(values)
 
     columns = zip(*(row_hazards(part, data) for part in parts), strict=True)
-    survived, log_within, log_seen = map(stacked, columns)
-    log_hazard = stacked([exact_log_hazard(part, data) for part in parts])
-    within, seen, hazard = jax.tree.map(log_sum, (log_within, log_seen, log_hazard))
+    survived, log_within, log_seen, at_start = map(by_cause, columns)
+    log_hazard = by_cause([exact_log_hazard(part, data) for part in parts])
+    within, seen, hazard = (logs and log_total(logs) for logs in (log_within, log_seen, log_hazard))
 
-    position = np.array([list(risks.lifetimes).index(cause) for cause in data.causes])
-    own, known = jnp.asarray(position)[data._cause], data._cause != UNKNOWN
-
-    def of_own_cause(values: Array, otherwise: Any) -> Array:
-        chosen = sum(jnp.where(own == k, value, 0.0) for k, value in enumerate(values))
-        return jnp.where(known, chosen, otherwise)
+    def of_own_cause(values: list[Array], otherwise: Any) -> Array:
+        """For a row whose cause is unknown, or that has none, `otherwise`."""
+        for cause, value in zip(risks.lifetimes, values, strict=True):
+            if cause in data.causes:
+                otherwise = jnp.where(data._cause == data.causes.index(cause), value, otherwise)
+        return otherwise
 
     hazard = None if log_hazard is None else of_own_cause(log_hazard, hazard)
-    rows = from_hazards(RowHazards(survived.sum(0), within, seen), hazard, data)
+    rows = from_hazards(RowHazards(total(survived), within, seen), hazard, data)
     if log_within is None:
         return rows
     start, right = map(as_float, (data._start, data.right))
     interval = ~data._exact & (right < jnp.inf)
     # Other rows get a harmless interval of no length, with equal hazards.
     start, right = (jnp.where(interval, t, stand_in(start)) for t in (start, right))
-    shares = risks._log_shares(
-        start, right, jnp.where(interval, log_within, 0.0), risks._pieces.count
-    )
+    log_within = [jnp.where(interval, logs, 0.0) for logs in log_within]
+    shares = log_cause_shares(parts, start, right, log_within, risks._pieces.count, at_start)
     return rows + jnp.where(interval, of_own_cause(shares, 0.0), 0.0)

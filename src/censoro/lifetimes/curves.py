@@ -21,11 +21,12 @@ from censoro.lifetimes.base import Lifetime, as_float, is_time_zero, stand_in
 from censoro.lifetimes.cdf import CdfLifetime
 from censoro.lifetimes.cells import CurveCells, base_log_hazards
 from censoro.lifetimes.parametric import Family
+from censoro.lifetimes.reciprocal import Reciprocal
 from censoro.numerics.logspace import exp_or_inf, log1mexp, log_event_probability, log_or_minus_inf
 from censoro.numerics.scaled import Scaled
 from censoro.numerics.sums import range_sums
 
-Base = Family | CdfLifetime
+Base = Family | CdfLifetime | Reciprocal
 
 # exp(-750) is 0 in float64, so a larger increment gives the same probabilities and costs digits.
 MAX_INCREMENT = 750.0

@@ -1,11 +1,12 @@
 """Wrappers taken apart from their baselines, and put together again."""
 
 import copy
+import dataclasses
 from typing import Any
 
 from jax import Array
 
-from censoro.lifetimes.base import Lifetime
+from censoro.lifetimes.base import Lifetime, fields_of, from_fields
 from censoro.lifetimes.effects import TransformationModel, Wrapper
 from censoro.lifetimes.wrappers import WRAPPERS
 
@@ -25,18 +26,19 @@ def transform_hazard(
     return hazard, increment, log_ratios
 
 
-def without_baseline(kind: type[Wrapper], effect: Any) -> Wrapper:
-    """A layer: a wrapper with an unchecked effect and no baseline."""
-    layer = object.__new__(kind)
-    vars(layer).update({"baseline": None, layer._field: effect})
-    return layer
+def without_baseline(kind: type[Wrapper], *effect: Any) -> Wrapper:
+    """A layer: a wrapper with no baseline, and its other fields unchecked."""
+    return from_fields(kind, (one.name for one in dataclasses.fields(kind)), (None, *effect))
 
 
-def unwrap(lifetime: Lifetime) -> tuple[Lifetime, tuple[Wrapper, ...]]:
-    """What lies inside censoro's wrappers, and their layers, innermost first."""
+def unwrap(
+    lifetime: Lifetime, kinds: tuple[type, ...] = WRAPPERS
+) -> tuple[Lifetime, tuple[Wrapper, ...]]:
+    """What lies inside wrappers of those kinds, and their layers, innermost first."""
     layers: list[Wrapper] = []
-    while isinstance(lifetime, Wrapper) and type(lifetime) in WRAPPERS:
-        layers.insert(0, without_baseline(type(lifetime), getattr(lifetime, lifetime._field)))
+    while isinstance(lifetime, Wrapper) and type(lifetime) in kinds:
+        _, *effect = fields_of(lifetime).values()
+        layers.insert(0, without_baseline(type(lifetime), *effect))
         lifetime = lifetime.baseline
     return lifetime, tuple(layers)
 

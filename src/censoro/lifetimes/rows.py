@@ -24,6 +24,7 @@ class RowHazards(NamedTuple):
     survived: Array  # H(start) - H(entry)
     log_within: Array | None  # log(H(right) - H(start))
     log_seen: Array | None  # log(H(cutoff) - H(entry))
+    at_start: Array | None = None  # H(start), if it was found on the way
 
 
 def row_log_likelihood(lifetime: Lifetime, data: SurvivalData) -> Array:
@@ -46,7 +47,7 @@ def row_log_likelihood(lifetime: Lifetime, data: SurvivalData) -> Array:
 
 def from_hazards(hazards: RowHazards, log_hazard: Array | None, data: SurvivalData) -> Array:
     """The rows' log likelihood from their hazards, and the log hazard at their exact times."""
-    survived, log_within, log_seen = hazards
+    survived, log_within, log_seen, _ = hazards
     event: Any = 0.0 if log_within is None else log_event_probability(log_within)
     if log_hazard is not None:
         # Where a lifetime ends its hazard is infinite or undefined, and an event is impossible.
@@ -109,7 +110,7 @@ def _by_differences(lifetime: Lifetime, start: Array, spans: dict[str, Any]) -> 
         return log_or_minus_inf(jnp.maximum(hazard[name] - earlier, 0.0)) if name in spans else None
 
     within, seen = log_since(hazard["start"], "within"), log_since(at_entry, "seen")
-    return RowHazards(hazard["start"] - at_entry, within, seen)
+    return RowHazards(hazard["start"] - at_entry, within, seen, hazard["start"])
 
 
 def cumulative_hazards(lifetime: Lifetime, times: Array) -> Array:

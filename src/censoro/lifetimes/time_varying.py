@@ -17,7 +17,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from censoro.errors import ModelError
-from censoro.lifetimes.base import Lifetime, as_float, stand_in
+from censoro.lifetimes.base import as_float, stand_in
 from censoro.lifetimes.effects import Wrapper
 from censoro.lifetimes.parameters import describe
 from censoro.lifetimes.wrappers import ProportionalHazards
@@ -93,22 +93,26 @@ class TimeVaryingHazards(Wrapper):
         hazard = (jnp.exp(self._effect) * increment).sum(-1)
         return jnp.where(jnp.isnan(now[..., 0]) | ended[..., 0], -now[..., 0], -hazard)
 
-    def _at(self, t: Array) -> tuple[Lifetime, Array]:
-        """The lifetime whose hazard is this one's at t, and when that spell starts."""
+    def _in_spell(self, t: Array) -> tuple[Array, Array]:
+        """The log hazard ratio at t, and when that spell starts."""
         starts, stops = self._spells
         holds = (t[..., None] <= stops) & (
             (t[..., None] > starts) | (np.arange(stops.shape[-1]) == 0)
         )
         effect, start = (jnp.where(holds, x, 0.0).sum(-1) for x in (self._effect, starts))
-        return ProportionalHazards(self.baseline, effect), start
+        return effect, start
 
     def _log_hazard_since(self, t: Array, entry: ArrayLike) -> Array:
-        lifetime, start = self._at(t)
-        return lifetime._log_hazard_since(t, jnp.maximum(start, entry))
+        effect, start = self._in_spell(t)
+        return ProportionalHazards(self.baseline, effect)._log_hazard_since(
+            t, jnp.maximum(start, entry)
+        )
 
     def _increment_at(self, t: Array, entry: ArrayLike) -> Array | None:
-        lifetime, start = self._at(t)
-        return lifetime._increment_at(t, jnp.maximum(start, entry))
+        effect, start = self._in_spell(t)
+        return ProportionalHazards(self.baseline, effect)._increment_at(
+            t, jnp.maximum(start, entry)
+        )
 
     def _log_hazard_between(self, start: ArrayLike, end: ArrayLike, width: ArrayLike) -> Array:
         start, end, width = map(as_float, (start, end, width))

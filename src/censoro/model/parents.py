@@ -83,7 +83,8 @@ def needs_density(
         raise ModelError(
             f"{faults[0]} A curve of the Dirichlet process can be used only in "
             "numpyro.deterministic, and in cs.observe with fixed rows, either as it is or inside "
-            f"censoro's own wrappers. {GRID_REMEDY}"
+            "censoro's own wrappers with constant effects. Rows with a cutoff can serve only a "
+            f"curve on its own, and only if none enters late. {GRID_REMEDY}"
         )
     return bool(faults)
 

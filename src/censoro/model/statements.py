@@ -1,5 +1,6 @@
 """The two statements that put survival data into a NumPyro model."""
 
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
@@ -17,20 +18,26 @@ from numpyro.distributions import (
 from numpyro.primitives import Messenger
 
 from censoro.data import CensoredOriginData, SurvivalData
+from censoro.data.labels import position_of_cause
 from censoro.data.support import check_support
 from censoro.errors import ModelError
 from censoro.lifetimes import Lifetime, log_likelihood
 from censoro.lifetimes.base import as_float
 from censoro.lifetimes.cdf import as_lifetime
 from censoro.lifetimes.censored_origin import OriginAndDuration, as_origin_and_duration
+from censoro.lifetimes.competing import check_causes
 from censoro.lifetimes.curves import Curve
 from censoro.lifetimes.inversion import first_passage_time
+from censoro.lifetimes.truncated_origin import draw_seen
 from censoro.model.distributions import CurveSite, DirichletProcess, GridDirichlet
 from censoro.numerics.pytrees import is_traced
+from censoro.numerics.variates import truncated_exponential
 from censoro.priors import DirichletPrior
 
 
-def sample_curve(name: str, prior: DirichletPrior | None, data: SurvivalData) -> Curve:
+def sample_curve(
+    name: str, prior: DirichletPrior | None, data: SurvivalData, *, cause: Hashable | None = None
+) -> Curve:
     """Draw a survival curve from `prior`, as a site of a NumPyro model.
 
     Each parameter that has a prior becomes a site too, named like `f"{name}_scale"` or
@@ -46,6 +53,8 @@ def sample_curve(name: str, prior: DirichletPrior | None, data: SurvivalData) ->
         name: The name of the site.
         prior: None is the default prior. Its base and mass may be computed from other sites.
         data: Sets what the prior leaves open: the default base and mass, and a grid's edges.
+        cause: Under competing risks, the cause whose hazard the curve has. Its events alone then
+            set the defaults.
 
     Returns:
         The curve, as a lifetime.
@@ -62,6 +71,8 @@ def sample_curve(name: str, prior: DirichletPrior | None, data: SurvivalData) ->
     """
     check_support(data, "sample_curve")
     check_prior(prior)
+    if cause is not None:
+        data = data._for_cause(position_of_cause(data.causes, cause))
     prior = (prior or DirichletPrior())._with_defaults(data)
     values = {key: numpyro.sample(f"{name}_{key}", fn) for key, fn in prior._hyperpriors.items()}
     fn = (DirichletProcess if prior.grid is None else GridDirichlet)(prior, values, data)
@@ -72,9 +83,9 @@ def observe(name: str, lifetime: Any, data: SurvivalData | CensoredOriginData) -
     """State that `data` are censored and truncated observations of `lifetime`.
 
     The site's log probability is `log_likelihood(lifetime, data)` times the rows' weights. Under
-    NumPyro's `Predictive` its value is a new, uncensored event time for each row, after its entry.
-    Otherwise its value is the event times if every row is exact, and NaN if any is censored. A
-    handler such as `condition` may not replace it: pass other `data` instead.
+    NumPyro's `Predictive` its value is a new, uncensored event time for each row, between its entry
+    and its cutoff. Otherwise its value is the event times if every row is exact, and NaN if any is
+    censored. A handler such as `condition` may not replace it: pass other `data` instead.
 
     For `CensoredOriginData`, `lifetime` is the pair (origin, duration), and a prediction is a new
     origin and end (row, 2). `SurvivalGibbs` records each row's origin as `f"{name}_origin"`.
@@ -82,7 +93,7 @@ def observe(name: str, lifetime: Any, data: SurvivalData | CensoredOriginData) -
     Args:
         name: The name of the site.
         lifetime: A family, a curve from `sample_curve`, a wrapper around either, a lifetime of your
-            own, or a NumPyro distribution with a CDF.
+            own, or a NumPyro distribution with a CDF. For data with causes, `CompetingRisks`.
         data: The rows.
 
     Example:
@@ -104,6 +115,7 @@ def observe(name: str, lifetime: Any, data: SurvivalData | CensoredOriginData) -
     else:
         label = f"The second argument of observe({name!r}, ...)"
         fn, value = ObservedSite(as_lifetime(lifetime, label), data), _observed_times(data)
+        check_causes(fn.lifetime, data)
     if predicting:
         # Predictive masks the model, and would otherwise hand back that value as if predicted.
         key = numpyro.prng_key()
@@ -198,7 +210,15 @@ class ObservedSite(Distribution):
         return {None: self.lifetime}
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
-        return _event_times(key, self.lifetime, as_float(self.data.entry), sample_shape)
+        entry, cutoff = as_float(self.data.entry), self.data._cutoff
+        if cutoff is None:
+            return _event_times(key, self.lifetime, entry, sample_shape)
+        cutoff = as_float(cutoff)
+        seen = jnp.exp(self.lifetime._log_hazard_between(entry, cutoff, cutoff - entry))
+        u = jax.random.uniform(key, sample_shape + seen.shape, entry.dtype)
+        hazard = truncated_exponential(u, seen)
+        times = first_passage_time(self.lifetime, jnp.broadcast_to(entry, u.shape), hazard)
+        return jnp.minimum(times, cutoff)  # which rounding could pass
 
     def log_prob(self, value: Array) -> Array:
         weights = jnp.asarray(self.data.weights, float)
@@ -218,6 +238,8 @@ class CensoredOriginSite(ObservedSite):
         return dict(enumerate(self.lifetime))
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        if self.data._cutoff is not None:
+            return draw_seen(key, self.lifetime, self.data, sample_shape)
         zero, step = jnp.zeros(len(self.data)), self.data.lattice
         pairs = zip(jax.random.split(key), self.lifetime, strict=True)
         times = jnp.stack([_event_times(*pair, zero, sample_shape) for pair in pairs], axis=-1)

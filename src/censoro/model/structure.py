@@ -4,6 +4,7 @@ A curve is *conjugate* if it is observed as it is, outside any plate, and shares
 rest of the model. Given the cell of each event, its posterior is then known in closed form.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -18,15 +19,17 @@ from censoro.lifetimes.cdf import CdfLifetime
 from censoro.lifetimes.curves import Curve
 from censoro.lifetimes.effects import Wrapper
 from censoro.lifetimes.layers import unwrap
-from censoro.lifetimes.wrappers import AcceleratedFailureTime
+from censoro.lifetimes.time_varying import TimeVaryingHazards
+from censoro.lifetimes.wrappers import WRAPPERS, AcceleratedFailureTime
 from censoro.model.distributions import GRID_REMEDY, CurveSite
 from censoro.model.parents import find_effects, find_parents, fixed_data, needs_density, union
 from censoro.model.replay import Call
 from censoro.model.starts import Sites, central_trace
 from censoro.model.statements import CensoredOriginSite, ObservedSite, distribution_of, is_changed
-from censoro.numerics.pytrees import rebuilt, survives_flattening
+from censoro.numerics.pytrees import is_traced, rebuilt, survives_flattening
 from censoro.priors import DirichletPrior
 from censoro.sampling.nonconjugate.conditional import StatementKey
+from censoro.sampling.reversal import is_reversible
 
 
 class Observation(NamedTuple):
@@ -53,6 +56,8 @@ class ModelCurve(NamedTuple):
     mass_parents: frozenset[str] = frozenset()
     own_prior: bool = True  # whether `prior` is the whole truth, for any one member
     alone: bool = True  # whether no other site depends on its parameters
+    # Rows that it is seen in under causes, changes or cutoffs, which only its density can serve.
+    indirect: tuple[Observation, ...] = ()
 
     @property
     def conjugate(self) -> bool:
@@ -60,9 +65,9 @@ class ModelCurve(NamedTuple):
         wrapped = any(one.layers or key[1] is not None for key, one in self.observations.items())
         return self.own_prior and self.alone and not (self.batch or wrapped or self.needs_density)
 
-    def observed(self, member: int | None = None) -> SurvivalData:
+    def observed(self, member: int | None = None, *, indirect: bool = False) -> SurvivalData:
         """The rows observed on one member, or on all; or else a row that says nothing."""
-        statements = self.observations.values()
+        statements = [*self.observations.values(), *(self.indirect if indirect else ())]
         if member is None:
             return SurvivalData._joined([one.data for one in statements])
         return SurvivalData._joined([one.data._rows(one.member == member) for one in statements])
@@ -101,6 +106,27 @@ def find_structure(call: Call) -> Structure:
         and site["is_observed"]
         and not (is_changed(site) or (in_block and isinstance(fn, CensoredOriginSite)))
     }
+    # Only a conjugate curve has moves for cutoffs. Elsewhere they are part of the model's density.
+    truncated = {name for name in fixed if _has_cutoff(distribution_of(sites[name]).data)}
+    bare = {name for name in truncated if isinstance(distribution_of(sites[name]).lifetime, Curve)}
+    fixed -= truncated - bare
+    structure = _structure(call, sites, fixed, others, has_deterministic)
+    for curve in structure.curves.values():
+        if bare and not (curve.conjugate and is_reversible(curve.data())):
+            fixed -= bare & {name for name, _ in curve.observations}
+    return structure if bare <= fixed else _structure(call, sites, fixed, others, has_deterministic)
+
+
+def _has_cutoff(data: Any) -> bool:
+    if data._cutoff is None or is_traced(data):
+        return data._cutoff is not None
+    return bool(np.isfinite(data._cutoff)[np.asarray(data.weights) > 0].any())
+
+
+def _structure(
+    call: Call, sites: Sites, fixed: set[str], others: frozenset[str], has_deterministic: bool
+) -> Structure:
+    """The structure, if the kernel's own moves may serve the `fixed` statements."""
     with jax.ensure_compile_time_eval():
         curves = {
             name: _curve(name, sites, fixed)
@@ -134,7 +160,7 @@ def find_structure(call: Call) -> Structure:
             return Structure(sites, curves, {}, True, has_deterministic, {})
 
     parents = find_parents(call, sites, {k: one.observations for k, one in curves.items()})
-    fixed -= {name for name in fixed if union(parents[name].rows)}
+    fixed = {name for name in fixed if not union(parents[name].rows)}
     for name, curve in curves.items():
         base, mass = (union(part) for part in parents[name].rest)
         mine = own(name).keys()
@@ -213,7 +239,27 @@ def _curve(name: str, sites: Sites, fixed: set[str]) -> ModelCurve:
     if prior.grid is not None:
         prior = DirichletPrior(prior.base, prior.mass, prior._edges(fn.data))
     given = DirichletPrior(*prior._given(fn.values))
-    return ModelCurve(prior, given, fn.batch_shape, observations, fn.data)
+    indirect = _indirect(
+        site["value"], {k: v for k, v in sites.items() if (k, None) not in observations}
+    )
+    return ModelCurve(prior, given, fn.batch_shape, observations, fn.data, indirect=tuple(indirect))
+
+
+def _indirect(draw: Any, sites: Sites) -> Iterator[Observation]:
+    """The events that must come from a curve, in statements with causes, changes or cutoffs."""
+    for site in sites.values():
+        fn = distribution_of(site)
+        if type(fn) is not ObservedSite or is_changed(site) or is_traced(fn.data):
+            continue
+        data = fn.data._on_host()
+        for k, cause in enumerate(data.causes or [None]):
+            lifetime = fn.lifetime.lifetimes[cause] if data.causes else fn.lifetime
+            curve, _ = unwrap(lifetime, (*WRAPPERS, TimeVaryingHazards))
+            if not (isinstance(curve, Curve) and curve.draw is draw):
+                continue
+            if np.shape(curve._members) in ((), (len(data),)):
+                rows = data._for_cause(k) if data.causes else data._replaced(_cutoff=None)
+                yield Observation(rows, np.broadcast_to(curve._members, len(data)), ())
 
 
 def _check_base(name: str, fn: CurveSite) -> None:

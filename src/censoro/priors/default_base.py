@@ -22,10 +22,14 @@ from censoro.priors.default_mass import array_module
 
 # The standard deviations of log scale and of log shape.
 SPREADS = np.array([2.0, 1.0])
+# That of the effect of one sd of a covariate.
+COEFFICIENT_SPREAD = 2.5
 # The events that the prior has early on, and its survivors at the end.
 LEAST_COUNT = 1 / 3
 # The base is made no flatter than this.
 LEAST_SHAPE = 0.1
+# The least cumulative hazard of the base at the last cutoff.
+LEAST_SEEN = 0.5
 
 
 def learnt_base(data: SurvivalData) -> Weibull:
@@ -39,7 +43,7 @@ def _mean_log_end(data: SurvivalData) -> Any:
     xp = array_module(data)
     ends = xp.stack([data.left, data.right])
     informative = (ends > 0) & xp.isfinite(ends)
-    weights = informative * data.weights
+    weights = informative * data._counts
     return (weights * xp.log(xp.where(informative, ends, 1.0))).sum() / xp.maximum(weights.sum(), 1)
 
 
@@ -117,41 +121,63 @@ class WeibullFit(NamedTuple):
         return {"scale": values[..., 0].copy(), "shape": values[..., 1].copy()}
 
 
-def fit_weibull(data: SurvivalData) -> WeibullFit:
-    """Maximise the posterior density of (log scale, log shape). The priors ensure a maximum."""
+def within_sight(base: Weibull, cutoff: float) -> tuple[Weibull, float]:
+    """The base, and its chance of an event by the last cutoff.
+
+    Right-truncated data hardly tell that chance, and a tiny one would need a huge mass. So the
+    scale is lowered until the cumulative hazard there is `LEAST_SEEN`.
+    """
+    scale = min(base.scale, cutoff / LEAST_SEEN ** (1 / base.shape))
+    with np.errstate(over="ignore"):
+        return Weibull(scale, base.shape), -float(np.expm1(-np.power(cutoff / scale, base.shape)))
+
+
+def fit_weibull(data: SurvivalData, matrix: np.ndarray | None = None) -> WeibullFit:
+    """Maximise the posterior density of (log scale, log shape). The priors ensure a maximum.
+
+    With a scaled `matrix` (row, term), it is the baseline of a proportional hazards model.
+    """
     from scipy import optimize  # slow to import
 
-    centre = _mean_log_end(data)
-    objective = _Objective(data._rows(data.weights > 0), centre)
+    centre, counted = _mean_log_end(data), data.weights > 0
+    matrix = np.zeros((len(data), 0)) if matrix is None else matrix
+    objective = _Objective(data._rows(counted), centre, matrix[counted])
     found = optimize.minimize(
         objective,
-        np.zeros(2),
+        np.zeros(len(objective.spreads)),
         jac=True,
         hess=objective.hessian,
         method="trust-exact",
         options={"gtol": 1e-9},
     )
     # Where the likelihood is not concave, the covariance is that of the priors.
-    curvature, axes = np.linalg.eigh(objective.hessian(found.x) * np.outer(SPREADS, SPREADS))
-    covariance = (axes / np.maximum(curvature, 1.0)) @ axes.T * np.outer(SPREADS, SPREADS)
-    return WeibullFit(found.x + np.array([centre, 0.0]), covariance)
+    units = np.outer(objective.spreads, objective.spreads)
+    curvature, axes = np.linalg.eigh(objective.hessian(found.x) * units)
+    covariance = (axes / np.maximum(curvature, 1.0)) @ axes.T * units
+    return WeibullFit(found.x[:2] + np.array([centre, 0.0]), covariance[:2, :2])
 
 
 class _Objective:
-    """Minus the log posterior density of (log scale - centre, log shape), and its gradient.
+    """Minus the log posterior density of (log scale - centre, log shape, b), and its gradient.
 
-    With H(t) = (t / scale)^shape, a row adds H(entry) - H(start) to the log likelihood. An exact
-    event then adds the log hazard, and one in (start, stop] adds log(1 - exp(H(start) - H(stop))).
+    With H(t) = exp(x b) (t / scale)^shape for its covariates x, a row adds H(entry) - H(start) to
+    the log likelihood. An exact event then adds the log hazard, and one in (start, stop] adds
+    log(1 - exp(H(start) - H(stop))). A cutoff subtracts that of (entry, cutoff].
     """
 
-    def __init__(self, data: SurvivalData, centre: float) -> None:
+    def __init__(self, data: SurvivalData, centre: float, matrix: np.ndarray) -> None:
         def span(rows: np.ndarray, length: np.ndarray, stop: np.ndarray) -> np.ndarray:
             with np.errstate(divide="ignore"):
                 log_ratio = np.log1p(-np.minimum(length[rows] / stop[rows], 1.0))
-            return np.stack([data.weights[rows], np.log(stop[rows]) - centre, log_ratio])
+            columns = data.weights[rows], np.log(stop[rows]) - centre, log_ratio
+            return np.vstack([*columns, matrix[rows].T])
 
+        self.spreads = np.r_[SPREADS, np.full(matrix.shape[1], COEFFICIENT_SPREAD)]
         self.survived = span(data._followed > 0, data._followed, data._start)
         self.intervals = span(np.isfinite(data.right) & ~data._exact, data._width, data.right)
+        seen = span(np.isfinite(data.cutoff), data.cutoff - data.entry, data.cutoff)
+        seen[0] *= -1
+        self.intervals = np.c_[self.intervals, seen]
         self.exact = span(data._exact, data._width, data.right)
 
     def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
@@ -170,15 +196,16 @@ class _Objective:
             gradient += slopes @ (self.intervals[0] * hazard / np.expm1(hazard))
 
         weights, score = self.exact[0], shape * (self.exact[1] - position[0])
-        value += weights @ (position[1] + score)
-        gradient += [-shape * weights.sum(), weights @ (1 + score)]
+        value += weights @ (position[1] + score + position[2:] @ self.exact[3:])
+        gradient += [-shape * weights.sum(), weights @ (1 + score), *self.exact[3:] @ weights]
         if not np.isfinite([value, *gradient]).all():
-            return np.inf, np.zeros(2)
-        return ((position / SPREADS) ** 2).sum() / 2 - value, position / SPREADS**2 - gradient
+            return np.inf, np.zeros(len(position))
+        scores = position / self.spreads
+        return (scores**2).sum() / 2 - value, scores / self.spreads - gradient
 
     def hessian(self, position: np.ndarray) -> np.ndarray:
         """By central differences of the gradient."""
-        steps = 1e-5 * np.array([np.exp(-position[1]), 1.0])
+        steps = 1e-5 * np.r_[np.exp(-position[1]), np.ones(len(position) - 1)]
         rows = np.array([self(position + h)[1] - self(position - h)[1] for h in np.diag(steps)])
         rows /= 2 * steps[:, None]
         return (rows + rows.T) / 2
@@ -187,12 +214,12 @@ class _Objective:
 def _log_cumulative_hazard(
     position: np.ndarray, spans: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """log(H(stop) - H(start)) of each span, and its gradient (2, span).
+    """log(H(stop) - H(start)) of each span, and its gradient (parameter, span).
 
-    A span is its weight, log(stop) - centre, and log(start / stop).
+    A span is its weight, log(stop) - centre, log(start / stop), and then its covariates.
     """
     shape = np.exp(position[1])
     score, gap = shape * (spans[1] - position[0]), -shape * spans[2]
     narrowing = np.where(np.isinf(gap), 0.0, gap / np.expm1(gap))
-    slopes = np.stack([np.full(len(score), -shape), score + narrowing])
-    return score + np.log(-np.expm1(-gap)), slopes
+    slopes = np.vstack([np.full(len(score), -shape), score + narrowing, spans[3:]])
+    return score + np.log(-np.expm1(-gap)) + position[2:] @ spans[3:], slopes

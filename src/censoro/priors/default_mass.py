@@ -45,7 +45,7 @@ def prior_events(
 
 def prior_subjects(data: SurvivalData, cells: float) -> float:
     """The subjects among whom the data have `prior_events`: from 2 to the root of all subjects."""
-    subjects, events = data.weights.sum(), max(count_events(data), 1)
+    subjects, events = data._counts.sum(), max(count_events(data), 1)
     worth = prior_events(data, cells, coarse=COARSE_IF_FITTED)
     return float(max(min(worth * subjects / events, subjects**0.5), 2))
 

@@ -12,13 +12,14 @@ import numpyro.distributions as dist
 from numpyro.distributions import constraints
 
 from censoro.data import SurvivalData
-from censoro.data.coverage import first_entry, last_time
+from censoro.data.coverage import first_entry, last_cutoff, last_time
 from censoro.errors import ModelError
 from censoro.lifetimes.cdf import CdfLifetime, as_lifetime
 from censoro.lifetimes.curves import Base
 from censoro.lifetimes.parameters import checked, describe, is_prior
+from censoro.lifetimes.reciprocal import Reciprocal
 from censoro.numerics.pytrees import distribution_at, in_float64, with_sorted_fields
-from censoro.priors.default_base import WeibullFit, fit_weibull, learnt_base
+from censoro.priors.default_base import WeibullFit, fit_weibull, learnt_base, within_sight
 from censoro.priors.default_mass import array_module, prior_events, prior_subjects
 
 # In a cell with no more events than this, the base's shape hardly shows.
@@ -111,7 +112,11 @@ class DirichletPrior:
     def _given(self, values: Mapping[str, Any]) -> tuple[Base, Any]:
         """The base and the mass, with `values` in place of the hyperpriors."""
         parameters = {name: value for name, value in values.items() if name != "mass"}
-        return dataclasses.replace(self.base, **parameters), values.get("mass", self.mass)
+        if isinstance(self.base, Reciprocal):
+            base: Base = Reciprocal(dataclasses.replace(self.base.forward, **parameters))
+        else:
+            base = dataclasses.replace(self.base, **parameters)
+        return base, values.get("mass", self.mass)
 
     def _with_defaults(self, data: SurvivalData, curves: int = 1) -> "DirichletPrior":
         """This prior with its base and mass filled in, for one of `curves` in a larger model.
@@ -125,21 +130,28 @@ class DirichletPrior:
             # A learnt base can put all of its mass among the events, however rare they are.
             mass = prior_events(data, self._cells, curves)
         elif mass is None:
-            mass = array_module(data).sqrt(data.weights.sum() / curves)
+            mass = array_module(data).sqrt(data._counts.sum() / curves)
         return DirichletPrior(filled.base, mass, self.grid)
 
-    def _fitted_to(self, data: SurvivalData) -> tuple["DirichletPrior", WeibullFit | None]:
-        """This prior filled in for a curve that all rows follow, and the fit behind its base."""
+    def _fitted_to(
+        self, data: SurvivalData, weibull: WeibullFit | None = None
+    ) -> tuple["DirichletPrior", WeibullFit | None]:
+        """This prior filled in for a curve that all rows follow, and the fit behind its base.
+
+        For a curve that they do not, `weibull` is that of a model like theirs.
+        """
         if self.base is not None:
             return self._with_defaults(data), None
         data = data._on_host()
-        weibull, usual = fit_weibull(data), prior_subjects(data, self._cells)
+        weibull, usual = weibull or fit_weibull(data), prior_subjects(data, self._cells)
         given = usual if self.mass is None or is_prior(self.mass) else float(np.max(self.mass))
         base, mass = weibull.base(data, given, self._shapes_cells(data)), self.mass
+        # The prior's subjects, like the data's, are among those who could have been seen.
+        base, seen = within_sight(base, last_cutoff(data))
         if mass is None:
             # Those subjects are at risk when the first row enters, and others have gone before.
             entry = np.nan_to_num(first_entry(data), posinf=0.0)
-            mass = usual * float(np.exp((entry / base.scale) ** base.shape))
+            mass = usual / seen * float(np.exp((entry / base.scale) ** base.shape))
         return DirichletPrior(base, mass, self.grid), weibull
 
     @property

@@ -39,7 +39,7 @@ def prior_masses(base: Any, mass: Any, stops: np.ndarray) -> np.ndarray:
     return (np.asarray(mass)[..., None] * -np.diff(survival)).reshape(-1, len(stops) - 1).min(0)
 
 
-def _events(data: SurvivalData, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def cell_events(data: SurvivalData, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The events that must lie in each cell but the open one, and whether any other may."""
     terms = interval_terms(data, np.append(0.0, stops))
     _, weight, _, _, first, last = terms.select((terms.weight > 0) & np.isfinite(terms.stop))
@@ -51,7 +51,7 @@ def _events(data: SurvivalData, stops: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def well_filled(masses: np.ndarray, stops: np.ndarray, data: SurvivalData) -> bool:
     """Whether NUTS suits a curve with these prior `masses` and rows."""
-    certain, shared = _events(data, stops)
+    certain, shared = cell_events(data, stops)
     light = masses + certain < LIGHT
     return bool(light.mean() <= MOST_LIGHT and not (light & shared).any())
 
@@ -68,7 +68,7 @@ def sparse_note(
     if is_traced((mass, data)):
         return None
     base = None if prior._random_base or is_traced(prior.base) else prior.base
-    certain, shared = _events(data._on_host(), stops)
+    certain, shared = cell_events(data._on_host(), stops)
     weight = prior_masses(base, mass, stops) + certain / math.prod(batch)
     sparse = (weight < SPARSE / 2) | (shared & (weight < SPARSE))
     if not ((sparse & shared).any() or sparse.mean() > MOST_SPARSE):

@@ -5,7 +5,8 @@ Row i follows the baseline of its stratum, inside the model's wrapper, with the 
     matrix[i] @ scaled + frailty[cluster[i]].
 
 The terms in `matrix` are centred and divided by their `scale`, so a coefficient is scaled / scale.
-The model's rows are the distinct ones, as `data/distinct.py` merges and pads them.
+The model's rows are the distinct ones, as `data/distinct.py` merges and pads them. Where
+covariates change within a row, each of its spells has an effect, under `TimeVaryingHazards`.
 """
 
 import dataclasses
@@ -18,7 +19,9 @@ import numpyro
 import numpyro.distributions as dist
 
 from censoro.data import SurvivalData
-from censoro.lifetimes import Lifetime
+from censoro.fitting.coupled import Statement
+from censoro.lifetimes import CompetingRisks, Lifetime, TimeVaryingHazards
+from censoro.lifetimes.competing import Pieces, quickly
 from censoro.lifetimes.wrappers import MODELS
 from censoro.model.statements import observe
 from censoro.regression.baselines import AnyBaseline
@@ -32,15 +35,16 @@ class Form:
     model: str
     strata: int
     clusters: int
-    absent: frozenset[str]  # the kinds of row that the data lack
+    by_nuts: bool  # whether the rows need the baseline's density, so that only NUTS can move it
 
 
 class RowCovariates(NamedTuple):
     """What sets rows apart."""
 
-    matrix: Any  # (row, term), centred and scaled
+    matrix: Any  # (row, term), centred and scaled; with `changes`, (row, spell, term)
     stratum: Any  # (row,) or None
     cluster: Any  # (row,) or None
+    changes: Any = None  # (row, spell - 1) the times at which the spells end, or None
 
 
 class Priors(NamedTuple):
@@ -64,12 +68,14 @@ def frailties(sites: dict[str, Any]) -> Any:
 
 def lifetime(form: Form, covariates: RowCovariates, sites: dict[str, Any]) -> Lifetime:
     """The lifetime of each row."""
-    matrix, stratum, cluster = covariates
-    effect = matrix @ sites["scaled"] if matrix.shape[1] else jnp.zeros(len(matrix))
+    matrix, stratum, cluster, changes = covariates
+    effect = matrix @ sites["scaled"] if matrix.shape[-1] else jnp.zeros(matrix.shape[:-1])
     if cluster is not None:
-        effect += frailties(sites)[cluster]
-    baseline = sites["baseline"]
-    return MODELS[form.model][0](baseline if stratum is None else baseline[stratum], effect)
+        effect += frailties(sites)[cluster if changes is None else cluster[:, None]]
+    baseline = sites["baseline"] if stratum is None else sites["baseline"][stratum]
+    if changes is not None:
+        return TimeVaryingHazards(baseline, effect, changes)
+    return MODELS[form.model][0](baseline, effect)
 
 
 def lifetime_at(
@@ -85,7 +91,7 @@ def _sample_baselines(form: Form, baseline: AnyBaseline, data: SurvivalData) -> 
         return baseline.sample(data)
 
 
-def model(form: Form, priors: Priors, covariates: RowCovariates, data: SurvivalData) -> None:
+def _sample_sites(form: Form, priors: Priors, data: SurvivalData) -> dict[str, Any]:
     """A baseline for each stratum, coefficients, and a normal frailty for each cluster."""
     sites: dict[str, Any] = {"baseline": _sample_baselines(form, priors.baseline, data)}
     if terms := len(priors.scale):
@@ -98,4 +104,36 @@ def model(form: Form, priors: Priors, covariates: RowCovariates, data: SurvivalD
         sites["frailty_sd"] = numpyro.sample("frailty_sd", priors.frailty)
         with numpyro.plate("cluster", form.clusters):
             sites["frailty_score"] = numpyro.sample("frailty_score", dist.Normal())
-    observe("data", lifetime(form, covariates, sites), data._lacking(form.absent))
+    return sites
+
+
+def model(
+    form: Form,
+    priors: Priors,
+    covariates: RowCovariates,
+    data: SurvivalData,
+    absent: dict[str, None],
+) -> None:
+    """The regression of rows that lack the `absent` kinds."""
+    rows = lifetime(form, covariates, _sample_sites(form, priors, data))
+    if form.by_nuts and form.model != "aft":  # which needs derivatives in time
+        rows = quickly(rows)
+    observe("data", rows, data._lacking(frozenset(absent)))
+
+
+def cause_prefix(position: int) -> str:
+    """The scope of a cause's sites in `coupled_model`."""
+    return f"cause{position}"
+
+
+def coupled_model(
+    pieces: Pieces, form: Form, priors: list[Priors], statements: list[Statement]
+) -> None:
+    """The sites of `model` for each cause, under one likelihood."""
+    data, sites = statements[0].data, {}
+    for position, cause in enumerate(data.causes):
+        with numpyro.handlers.scope(prefix=cause_prefix(position)):
+            sites[cause] = _sample_sites(form, priors[position], data)
+    for i, statement in enumerate(statements):
+        each = {cause: lifetime(form, statement.covariates, own) for cause, own in sites.items()}
+        statement.observe(f"data{i}", CompetingRisks(each), pieces)

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import os
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jax.tree_util import Partial
 
 from censoro.data import SurvivalData, coverage
-from censoro.data.covariates import Labels, Terms, frame_to_predict
-from censoro.errors import ModelError, warn
+from censoro.data.covariates import frame_to_predict
+from censoro.errors import ModelError
+from censoro.lifetimes import TimeVaryingHazards
 from censoro.lifetimes.layers import without_baseline
 from censoro.lifetimes.wrappers import MODELS
-from censoro.priors import DirichletPrior
 from censoro.priors.dirichlet import without_edges
 from censoro.regression.baselines import AnyBaseline
+from censoro.regression.coding import Coding
 from censoro.regression.model import Form, RowCovariates, frailties, lifetime_at
+from censoro.regression.saving import save_regression
+from censoro.regression.specification import Specification
 from censoro.results import Groups, Posterior
 from censoro.results.chains import ChainResult
 from censoro.results.checks import convergence, influence, model_influence
@@ -36,51 +39,36 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class Coding(NamedTuple):
-    """How a table's rows become covariates."""
-
-    terms: Terms
-    strata: Labels | None
-    clusters: Labels | None
-    columns: frozenset[Hashable] = frozenset()  # of the fitted table
-
-    def covariates(self, frame: pd.DataFrame) -> RowCovariates:
-        """Those of new rows. Without the frailty's column they have no cluster."""
-        strata, clusters = self.strata, self.clusters
-        unknown = [name for name in frame.columns if name not in self.columns]
-        if clusters and clusters.column not in frame and unknown:
-            warn(
-                f"The table has no column {clusters.column!r}, so the curves are those of the mean "
-                f"cluster, and {unknown} go unused. For a cluster's own curve, name its column "
-                f"{clusters.column!r}. For the mean cluster, leave the unused columns out.",
-                UserWarning,
-            )
-        return RowCovariates(
-            self.terms.matrix(frame),
-            strata.codes(frame, "strata") if strata else None,
-            clusters.codes(frame, "frailty") if clusters and clusters.column in frame else None,
-        )
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Regression(ChainResult):
     """The posterior of a regression, from `regress`.
 
+    Under competing risks each table is stacked by cause.
+
     Attributes:
         data: The data that were fitted.
-        prior: The baseline's prior, with its defaults filled in.
+        prior: The baseline's prior, with its defaults filled in; under competing risks, a dict.
         seed: The seed of `regress`.
     """
 
     data: SurvivalData
-    prior: DirichletPrior
+    prior: Any
     seed: int
-    _form: Form
-    _coding: Coding
+    _specification: Specification
     _sampled: Sampled
-    _baseline: AnyBaseline
-    _covariates: RowCovariates  # of each row
-    _distinct: tuple[SurvivalData, RowCovariates]  # the rows that the model has
+
+    @classmethod
+    def _of(
+        cls,
+        specification: Specification,
+        seed: int,
+        sites: dict[str, np.ndarray],
+        diverging: np.ndarray,
+    ) -> Regression:
+        """From the draws (chain, draw, ...) of the sites of its model."""
+        sampled = Sampled.from_chains(specification.model, sites, diverging)
+        prior = specification.priors.baseline.prior
+        return cls(specification.rows.data, prior, seed, specification, sampled)
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -110,27 +98,51 @@ class Regression(ChainResult):
         labels = pd.Index(clusters.values, tupleize_cols=False)
         return summarise(self._frailties, labels, "cluster", level)
 
-    def predict(self, table: Any) -> Any:
-        """The posterior of the curve at new covariates.
+    def predict(self, table: Any = None, *, history: Any = None) -> Any:
+        """The posterior of the curve at new covariates; under competing risks, with `incidence`.
 
-        A dict of single values gives a `Posterior`. A table gives `Groups`, labelled by its index,
-        whose `compare` keeps the draws in their pairs. A table without the frailty's column stands
-        for the mean cluster.
+        Args:
+            table: A dict of single values gives a `Posterior`. A table gives `Groups`, labelled by
+                its index, whose `compare` keeps the draws in their pairs. A table without the
+                frailty's column stands for the mean cluster.
+            history: Covariates that change, as in `regress`, from time 0 on. Its subjects are the
+                labels of the table's rows. Without the column `subject` it is that of every row.
         """
-        frame, single = frame_to_predict(table)
-        matrix, stratum, cluster = self._coding.covariates(frame)
-        effects = self._scaled @ matrix.T
-        if cluster is not None:
-            effects = effects + self._frailties[..., cluster]
+        frame, single = frame_to_predict(table, history)
+        if history is None:
+            covariates = self._coding.covariates(frame)
+        else:
+            covariates = self._coding.along(frame, history, self._form.model)
         source = SourceModel(self._sampled.token, self._divergences, self._site_diagnostics)
-        posteriors = []
-        for row in range(len(frame)):
-            own = 0 if stratum is None else stratum[row]
-            part = self._curves[own]._replace(data=self._given_rows[own])
-            layer = without_baseline(MODELS[self._form.model][0], effects[..., row].copy())
-            part = part._replace(curves=replace(part.curves, layers=(layer,)))
-            posteriors.append(Posterior._from_extract(part, source, self.seed))
+        parts = self._predicted(covariates)
+        posteriors = [Posterior._from_extract(part, source, self.seed) for part in parts]
         return posteriors[0] if single else Groups(dict(zip(frame.index, posteriors, strict=True)))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the draws, rows, formula and priors to the netCDF file `path`, for `censoro.load`.
+
+        Raises:
+            ModelError: If the formula does more than a saved one may. See docs/saving.md.
+        """
+        save_regression(self._hazards, self.seed, path)
+
+    def _predicted(self, covariates: RowCovariates) -> list[Extract]:
+        """The curve of each row of some covariates."""
+        matrix, stratum, cluster, changes = covariates
+        parts = []
+        for row, terms in enumerate(matrix):
+            times = np.zeros(0) if changes is None else changes[row][changes[row] < np.inf]
+            effects = self._scaled @ np.atleast_2d(terms)[: len(times) + 1].T
+            if cluster is not None:
+                effects = effects + self._frailties[..., cluster[row], None]
+            layer = without_baseline(MODELS[self._form.model][0], effects[..., 0])
+            if len(times):
+                layer = without_baseline(TimeVaryingHazards, effects, times + effects[..., 1:] * 0)
+            own = 0 if stratum is None else stratum[row]
+            part = self._curves[own]
+            curves = replace(part.curves, layers=(layer,))
+            parts.append(part._replace(data=self._given_rows[own], curves=curves))
+        return parts
 
     def _export(self, request: Request) -> dict[str, xr.Dataset]:
         groups, coding = export(self._sampled, request, {"data": self._rows()}), self._coding
@@ -157,17 +169,47 @@ class Regression(ChainResult):
 
     def __repr__(self) -> str:
         _, name, ratio = MODELS[self._form.model]
-        parameters = self.parameters()
-        diagnostics = self._site_diagnostics.iloc[: len(parameters)]
-        table = parameters.assign(**{k: v.to_numpy() for k, v in diagnostics.items()})
+        table = self._printed()
+        formula = self._coding.terms.design.formula
+        ratios = f"log {'cause-specific ' * bool(self.data.causes)}{ratio} ratios"
         lines = [
             self._title(name),
-            f"Formula {self._coding.terms.design.formula!r}; coefficients are log {ratio} ratios",
+            f"Formula {formula!r}; coefficients are {ratios}",
             repr(self.data),
-            repr(self.prior),
+            *self._prior_lines(),
             report.formatted(table, table.index),
         ]
         return report.with_notes(lines, self._complaint, self._prior_note)
+
+    def _printed(self) -> pd.DataFrame:
+        """The parameters with their diagnostics."""
+        parameters = self.parameters()
+        diagnostics = self._site_diagnostics.iloc[: len(parameters)]
+        return parameters.assign(**{k: v.to_numpy() for k, v in diagnostics.items()})
+
+    def _prior_lines(self) -> list[str]:
+        return [repr(self.prior)]
+
+    @property
+    def _hazards(self) -> list[Regression]:
+        """The regression of each cause's hazard; without causes, this one."""
+        return [self]
+
+    @property
+    def _form(self) -> Form:
+        return self._specification.form
+
+    @property
+    def _coding(self) -> Coding:
+        return self._specification.coding
+
+    @property
+    def _baseline(self) -> AnyBaseline:
+        return self._specification.priors.baseline
+
+    @property
+    def _distinct(self) -> tuple[SurvivalData, RowCovariates]:
+        return self._specification.distinct
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -188,8 +230,10 @@ class Regression(ChainResult):
 
     @cached_property
     def _given_rows(self) -> list[SurvivalData]:
-        """The rows of each stratum, as they were given."""
-        return self._by_stratum(self.data, self._covariates)
+        """The rows of each stratum, with their causes and subjects."""
+        if not self._form.strata:
+            return [self.data]
+        return self._by_stratum(*self._specification.rows.modelled()[:2])
 
     def _by_stratum(self, data: SurvivalData, covariates: RowCovariates) -> list[SurvivalData]:
         return [data._rows(covariates.stratum == i) for i in range(self._form.strata)] or [data]
@@ -231,24 +275,37 @@ class Regression(ChainResult):
         tables = [one.diagnostics.add_prefix(name, axis=0) for name, one in baselines]
         return pd.concat([self._site_diagnostics, *tables])
 
+    @property
+    def _named_coefficients(self) -> dict[str, np.ndarray]:
+        return dict(
+            _by_label("the coefficient of {}", self._coding.terms.names, self._coefficients)
+        )
+
     @cached_property
     def _prior_shift(self) -> influence.Shift | None:
-        terms = _by_label("the coefficient of {}", self._coding.terms.names, self._coefficients)
-        return model_influence.largest_shift(self._sampled, self._named_baselines, dict(terms))
+        baselines = self._named_baselines
+        return model_influence.largest_shift(self._sampled, baselines, self._named_coefficients)
 
     @property
     def _prior_remedy(self) -> str:
         return f"use a wider coefficient_prior{self._baseline.remedy}"
 
     @property
+    def _diverging(self) -> np.ndarray:
+        return self._sampled.stats["diverging"]
+
+    @property
     def _divergences(self) -> int:
-        return self._sampled.divergences
+        return int(self._diverging.sum())
 
     def _rows(self) -> RowDraws:
         baseline, draws = without_edges(self._baseline), self._sampled.latent
         lifetime = Partial(lifetime_at, self._form, baseline, self._distinct[0])
         stepped = isinstance(self._curves[0].curves, StepDraws)
-        return RowDraws(self.data, draws, lifetime, stepped, covariates=self._covariates)
+        data, covariates, row = self._specification.modelled
+        return RowDraws(
+            data, draws, lifetime, stepped, covariates=covariates, given=(self.data, row)
+        )
 
 
 def _by_label(form: str, labels: Any, draws: np.ndarray) -> list[tuple[str, np.ndarray]]:

@@ -76,7 +76,11 @@ def allow_for_steps(band: pd.DataFrame, data: SurvivalData) -> pd.DataFrame:
     Draws step at closely seen events and a smooth curve does not. That half step hardly matters at
     one time, but over all times it lowers the coverage of a 95% band to about 0.91.
     """
-    apart = distinct_times(data) / max(count_events(data), 1)
-    step = apart / (data.at_risk(band.index).to_numpy() + 1)
-    kept = 1 - step / 2 * (band["lower"] < band["upper"])
+    kept = 1 - half_steps(band, data)
     return band.assign(lower=band["lower"] * kept, upper=np.minimum(band["upper"] / kept, 1.0))
+
+
+def half_steps(band: pd.DataFrame, data: SurvivalData) -> pd.Series:
+    """That half step as a share of S, at each time where the band has any width."""
+    apart = distinct_times(data) / max(count_events(data), 1)
+    return apart / (data.at_risk(band.index).to_numpy() + 1) / 2 * (band["lower"] < band["upper"])

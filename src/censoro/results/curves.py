@@ -5,6 +5,7 @@ up to t. Under the Dirichlet process they lie at atoms, and S is a step function
 belongs to a cell, within which events follow the base.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -22,6 +23,7 @@ from censoro.lifetimes.curves import Base, GridCurve, StepCurve
 from censoro.lifetimes.effects import Wrapper
 from censoro.lifetimes.inversion import first_passage_time
 from censoro.lifetimes.layers import transform_hazard, wrap
+from censoro.lifetimes.time_varying import TimeVaryingHazards
 from censoro.numerics.padding import lengthened, standard_length
 from censoro.priors import DirichletPrior
 
@@ -33,8 +35,81 @@ _NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_STEPS)))
 _WEIGHTS = (_STEPS[1] - _STEPS[0]) * np.pi * np.cosh(_STEPS) * _NODES * (1 - _NODES)
 
 
+class Draws(ABC):
+    """Draws (chain, draw) of one curve, as its summaries need them."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """The numbers of chains and of draws in each."""
+
+    @property
+    @abstractmethod
+    def corners(self) -> np.ndarray | None:
+        """The times at which the draws are not smooth; None if they are step functions."""
+
+    @abstractmethod
+    def thinned(self, chosen: np.ndarray) -> "Draws":
+        """One chain of the `chosen` draws, which are counted through all chains."""
+
+    @abstractmethod
+    def cumulative_hazard(self, times: np.ndarray) -> np.ndarray:
+        """-log S at the times, (chain, draw, time)."""
+
+    def _each(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Of step functions: each draw's times, and -log S before each slot and after the last."""
+        raise NotImplementedError
+
+    def _gathered(self, rows: Iterable[np.ndarray]) -> np.ndarray:
+        return np.array(list(rows)).reshape(*self.shape, -1)
+
+    @abstractmethod
+    def first_passage_time(self, start: float, amounts: np.ndarray) -> np.ndarray:
+        """When H has grown by each amount since `start`, (chain, draw, amount).
+
+        The `amounts` are the same for all draws, or have that shape too.
+        """
+
+    def _step_passage_time(self, start: float, amounts: np.ndarray, ends: bool) -> np.ndarray:
+        """That of step functions, whose last atom takes all that is left if the curve `ends`."""
+
+        def one(draw: tuple[np.ndarray, np.ndarray], amounts: np.ndarray) -> np.ndarray:
+            (atoms, hazard), passed = draw, draw[0].searchsorted(start, "right")
+            # An amount may be lost in rounding, but only an atom can give it.
+            level = np.maximum(hazard[passed] + amounts, np.nextafter(hazard[passed], np.inf))
+            index = hazard[passed + 1 :].searchsorted(level)
+            return np.append(atoms, atoms[-1] if ends else np.inf)[passed + index]
+
+        by_draw = np.broadcast_to(amounts, (*self.shape, amounts.shape[-1]))
+        return self._gathered(map(one, self._each(), by_draw.reshape(-1, amounts.shape[-1])))
+
+    def area(self, start: float, times: np.ndarray) -> np.ndarray:
+        """The integral of S(t | T > start) from `start` to each later time, (chain, draw, time)."""
+        stop = times.max(initial=start)
+
+        def of_steps(atoms: np.ndarray, hazard: np.ndarray) -> np.ndarray:
+            first, last = atoms.searchsorted([start, stop], "right")
+            knots = np.concatenate([[start], atoms[first:last], [stop]])
+            steps = np.diff(knots) * np.exp(hazard[first] - hazard[first : last + 1])
+            return np.interp(times, knots, np.append(0.0, steps.cumsum()))
+
+        if (corners := self.corners) is None:
+            return self._gathered(starmap(of_steps, self._each()))
+        knots = np.unique(np.r_[start, times, corners[(corners > start) & (corners < stop)]])
+        origin = self.cumulative_hazard(knots[:1])
+        pieces = [np.zeros(self.shape)]
+        for low, high in pairwise(knots):
+            survival = np.exp(origin - self.cumulative_hazard(low + (high - low) * _NODES))
+            pieces.append((high - low) * survival @ _WEIGHTS)
+        return np.stack(pieces, axis=-1).cumsum(-1)[..., knots.searchsorted(times)]
+
+    def unresolved(self, given: float) -> float:
+        """The mean share of S(given) that the draws leave out. A grid leaves nothing out."""
+        return 0.0
+
+
 @dataclass(frozen=True, eq=False)
-class StepDraws:
+class StepDraws(Draws):
     """Draws of the Dirichlet process. Unused slots lie at infinity, with an increment of 0."""
 
     times: np.ndarray  # (chain, draw, slot) of the atoms, in order
@@ -48,11 +123,13 @@ class StepDraws:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The numbers of chains and of draws in each."""
         return self.increments.shape[:2]
 
+    @property
+    def corners(self) -> None:
+        return None
+
     def thinned(self, chosen: np.ndarray) -> "StepDraws":
-        """One chain of the `chosen` draws, which are counted through all chains."""
         return StepDraws(*jax.tree.map(partial(thinned, chosen=chosen), self.tree))
 
     @property
@@ -67,27 +144,24 @@ class StepDraws:
         return StepDraws(_padded(self.times, np.inf), _padded(self.increments, 0.0), self.layers)
 
     def _each(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Each draw's times, and -log S before each slot and after the last."""
         hazard = np.zeros(self.increments.shape[2] + 1)
         for chain, (times, increments) in enumerate(zip(self.times, self.increments, strict=True)):
             if self.layers:
                 with jax.enable_x64(True):
                     layers = jax.tree.map(itemgetter(chain), self.layers)
-                    wrapped = _wrapped_increments(_padded(increments, 0.0), layers)
+                    wrapped = _wrapped_increments(
+                        _padded(times, np.inf), _padded(increments, 0.0), layers
+                    )
                 increments = np.asarray(wrapped)[:, : increments.shape[1]]
             for atoms, own in zip(times, increments, strict=True):
                 own.cumsum(out=hazard[1:])
                 yield atoms, hazard
-
-    def _gathered(self, rows: Iterable[np.ndarray]) -> np.ndarray:
-        return np.array(list(rows)).reshape(*self.increments.shape[:2], -1)
 
     def hazards(self, times: np.ndarray) -> Iterator[np.ndarray]:
         """-log S at the times, one draw after another."""
         return (hazard[atoms.searchsorted(times, "right")] for atoms, hazard in self._each())
 
     def cumulative_hazard(self, times: np.ndarray) -> np.ndarray:
-        """-log S at the times, (chain, draw, time)."""
         if self.layers or self.increments.shape[2] * len(times) > FEW_COMPARISONS:
             return self._gathered(self.hazards(times))
         hazard = np.zeros((*self.shape, len(times)))
@@ -96,26 +170,7 @@ class StepDraws:
         return hazard
 
     def first_passage_time(self, start: float, amounts: np.ndarray) -> np.ndarray:
-        """When H has grown by each amount since `start`, (chain, draw, amount)."""
-
-        def one(atoms: np.ndarray, hazard: np.ndarray) -> np.ndarray:
-            passed = atoms.searchsorted(start, "right")
-            index = hazard[passed + 1 :].searchsorted(hazard[passed] + amounts)
-            return np.append(atoms, np.inf if self.layers else atoms[-1])[passed + index]
-
-        return self._gathered(starmap(one, self._each()))
-
-    def area(self, start: float, times: np.ndarray) -> np.ndarray:
-        """The integral of S(t | T > start) from `start` to each later time, (chain, draw, time)."""
-        stop = times.max(initial=start)
-
-        def one(atoms: np.ndarray, hazard: np.ndarray) -> np.ndarray:
-            first, last = atoms.searchsorted([start, stop], "right")
-            knots = np.concatenate([[start], atoms[first:last], [stop]])
-            steps = np.diff(knots) * np.exp(hazard[first] - hazard[first : last + 1])
-            return np.interp(times, knots, np.append(0.0, steps.cumsum()))
-
-        return self._gathered(starmap(one, self._each()))
+        return self._step_passage_time(start, amounts, ends=not self.layers)
 
     def unresolved(self, given: float) -> float:
         """The mean share of S(given) in the last atom, which stands for all that found no slot."""
@@ -128,7 +183,7 @@ class StepDraws:
 
 
 @dataclass(frozen=True, eq=False)
-class GridDraws:
+class GridDraws(Draws):
     """Draws on a finite grid."""
 
     times: np.ndarray  # (cell,) the right edges
@@ -143,11 +198,14 @@ class GridDraws:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The numbers of chains and of draws in each."""
         return self.increments.shape[:2]
 
+    @property
+    def corners(self) -> np.ndarray:
+        changes = (x.changes[0, 0] for x in self.layers if isinstance(x, TimeVaryingHazards))
+        return np.concatenate([self.times, *changes])
+
     def thinned(self, chosen: np.ndarray) -> "GridDraws":
-        """One chain of the `chosen` draws, which are counted through all chains."""
         return GridDraws(self.times, *jax.tree.map(partial(thinned, chosen=chosen), self.tree))
 
     @property
@@ -156,7 +214,6 @@ class GridDraws:
         return Partial(_on_grid, self.times)
 
     def cumulative_hazard(self, times: np.ndarray) -> np.ndarray:
-        """-log S at the times, (chain, draw, time)."""
         # Padded to one of three lengths, each of which is compiled once.
         length = 16 if len(times) <= 16 else 64 if len(times) <= 10_000 else 4096
         pieces = np.resize(times, (-(-len(times) // length) or 1, length))
@@ -165,24 +222,7 @@ class GridDraws:
         return -np.concatenate(logs, axis=-1)[..., : len(times)]
 
     def first_passage_time(self, start: float, amounts: np.ndarray) -> np.ndarray:
-        """When H has grown by each amount since `start`, (chain, draw, amount)."""
-        with jax.enable_x64(True):
-            return np.array(_grid_first_passage_time(self.times, self.tree, start, amounts))
-
-    def area(self, start: float, times: np.ndarray) -> np.ndarray:
-        """The integral of S(t | T > start) from `start` to each later time, (chain, draw, time)."""
-        edges = self.times[(self.times > start) & (self.times < times.max(initial=start))]
-        knots = np.unique(np.r_[start, times, edges])
-        origin = self.cumulative_hazard(knots[:1])
-        pieces = [np.zeros(self.increments.shape[:2])]
-        for low, high in pairwise(knots):
-            survival = np.exp(origin - self.cumulative_hazard(low + (high - low) * _NODES))
-            pieces.append((high - low) * survival @ _WEIGHTS)
-        return np.stack(pieces, axis=-1).cumsum(-1)[..., knots.searchsorted(times)]
-
-    def unresolved(self, given: float) -> float:
-        """A grid leaves nothing out."""
-        return 0.0
+        return smooth_passage_time(self, start, amounts)
 
 
 CurveDraws = StepDraws | GridDraws
@@ -195,8 +235,14 @@ def thinned(values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
 
 @jax.jit
 @jax.vmap
-def _wrapped_increments(increments: jax.Array, layers: Any) -> jax.Array:
-    return transform_hazard(layers, jnp.cumsum(jnp.pad(increments[:-1], (1, 0))), increments)[1]
+def _wrapped_increments(times: jax.Array, increments: jax.Array, layers: Any) -> jax.Array:
+    for layer in layers:
+        if isinstance(layer, TimeVaryingHazards):
+            increments *= jnp.exp(layer._in_spell(times)[0])
+        else:
+            before = jnp.cumsum(jnp.pad(increments[:-1], (1, 0)))
+            increments = transform_hazard((layer,), before, increments)[1]
+    return increments
 
 
 def _padded(slots: np.ndarray, fill: float) -> np.ndarray:
@@ -218,14 +264,19 @@ def _grid_log_survival(edges: jax.Array, tree: Any, times: jax.Array) -> jax.Arr
     return jax.vmap(jax.vmap(lambda draw: _on_grid(edges, draw).log_survival(times)))(tree)
 
 
-@jax.jit
-def _grid_first_passage_time(
-    edges: jax.Array, tree: Any, start: float, amounts: jax.Array
-) -> jax.Array:
-    def one(draw: Any) -> jax.Array:
-        return first_passage_time(_on_grid(edges, draw), jnp.full(amounts.shape, start), amounts)
+def smooth_passage_time(draws: Any, start: float, amounts: np.ndarray) -> np.ndarray:
+    """`first_passage_time` of any draws that have a `tree` and a `lifetime`."""
+    amounts = np.broadcast_to(amounts, (*draws.shape, amounts.shape[-1]))
+    with jax.enable_x64(True):
+        return np.array(_passage_times(draws.lifetime, draws.tree, start, amounts))
 
-    return jax.vmap(jax.vmap(one))(tree)
+
+@jax.jit
+def _passage_times(lifetime: Partial, tree: Any, start: float, amounts: jax.Array) -> jax.Array:
+    def one(draw: Any, amounts: jax.Array) -> jax.Array:
+        return first_passage_time(lifetime(draw), jnp.full(amounts.shape, start), amounts)
+
+    return jax.vmap(jax.vmap(one))(tree, amounts)
 
 
 def base_log_survival(base: Base, times: np.ndarray) -> np.ndarray:

@@ -26,8 +26,8 @@ class ExactPosterior(Posterior):
     """A posterior from `exact_posterior`, whose draws are independent.
 
     `moments`, and the `estimate` and `sd` of `survival`, are exact under a fixed prior. Under a
-    mixture they are exact given the parameters, and averaged over their draws. Limits and all
-    other summaries come from the draws.
+    mixture they are exact given the parameters, and averaged over their draws. Limits, all
+    other summaries, and anything given `before` come from the draws.
 
     Attributes:
         log_marginal_likelihood: Of the subjects in their given order, with one density for each
@@ -37,7 +37,12 @@ class ExactPosterior(Posterior):
     log_marginal_likelihood: float
 
     def moments(
-        self, times: Any = None, orders: Any = (1, 2, 3, 4), given: float | None = None
+        self,
+        times: Any = None,
+        orders: Any = (1, 2, 3, 4),
+        given: float | None = None,
+        *,
+        before: float | None = None,
     ) -> pd.DataFrame:
         """E[S(t)^k], with a row for each time and a column for each order k.
 
@@ -45,12 +50,16 @@ class ExactPosterior(Posterior):
             times: As in `survival`.
             orders: The powers k, which are whole numbers from 1.
             given: A time. If it is set, the moments are those of S(t | T > given).
+            before: As in `survival`. The moments given T <= before come from the draws.
         """
         import pandas as pd
 
         orders = [checked_count(order, "An order", 1) for order in np.atleast_1d(orders).tolist()]
-        times, query = self._asked(times, given)
-        moments = self._moments(times, query.start, orders).T
+        times, query = self._asked(times, given, before=before)
+        if query.stop < np.inf:
+            moments = (self._survival(times, query)[..., None] ** np.array(orders)).mean((0, 1))
+        else:
+            moments = self._moments(times, query.start, orders).T
         return pd.DataFrame(moments, pd.Index(times, name="time"), pd.Index(orders, name="order"))
 
     def __repr__(self) -> str:
@@ -70,6 +79,8 @@ class ExactPosterior(Posterior):
 
     def _survival_table(self, times: np.ndarray, query: Query) -> pd.DataFrame:
         table = super()._survival_table(times, query)
+        if query.stop < np.inf:
+            return table
         mean, square = self._moments(times, query.start, [1, 2])
         # Rounding can leave the variance of a constant just below zero.
         return table.assign(estimate=mean, sd=np.sqrt(np.maximum(square - mean**2, 0.0)))

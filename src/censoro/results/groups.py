@@ -5,12 +5,20 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from censoro import plots
-from censoro.arguments import checked_given, checked_probabilities, checked_times
+from censoro.arguments import (
+    check_method,
+    checked_before,
+    checked_given,
+    checked_probabilities,
+    checked_times,
+)
+from censoro.data.coverage import last_cutoff
 from censoro.errors import ExtrapolationWarning, ModelError, warn
 from censoro.io.saving import save
 from censoro.results import bands
@@ -23,6 +31,7 @@ from censoro.results.extraction import Choice, extract, source_of
 from censoro.results.posterior import Posterior
 from censoro.results.sampled import Sampled
 from censoro.summaries.grouped import Grouped
+from censoro.summaries.query import Query
 from censoro.summaries.tables import (
     pooled,
     stack_groups,
@@ -96,6 +105,7 @@ class Groups(Grouped[Posterior], ChainResult):
         times: Any = None,
         given: float | None = None,
         *,
+        before: float | None = None,
         by: Any = None,
         log_likelihood: bool | None = None,
         predictive: bool = False,
@@ -113,7 +123,7 @@ class Groups(Grouped[Posterior], ChainResult):
                 Without it each group has its own, named like `data[label]`.
         """
         request = Request.of(log_likelihood, predictive, log_prior, seed)
-        return containers.wrap(self._export(request, times, given, by))
+        return containers.wrap(self._export(request, times, given, before, by))
 
     def compare(self, first: Hashable, second: Hashable) -> Comparison:
         """The group `first` less the group `second`."""
@@ -127,9 +137,14 @@ class Groups(Grouped[Posterior], ChainResult):
         save(self, path)
 
     def _export(
-        self, request: Request, times: Any = None, given: float | None = None, by: Any = None
+        self,
+        request: Request,
+        times: Any = None,
+        given: float | None = None,
+        before: float | None = None,
+        by: Any = None,
     ) -> Variables:
-        return export_groups(self, self._times(times, given), given, by, request)
+        return export_groups(self, (self._times(times, given), given, before), by, request)
 
     @property
     def _diagnostics(self) -> pd.DataFrame:
@@ -146,18 +161,37 @@ class Comparison:
     """One group less another, from `Groups.compare`.
 
     Each table has a fifth column, `probability`: that the difference is positive, so that the first
-    group does better. A tie counts half. Arguments are as for `Posterior`.
+    group does better, or under `incidence` has more events. A tie counts half. Arguments are as for
+    `Posterior`.
     """
 
     _pair: Groups
     _in_order: bool
 
     def survival(
-        self, times: Any = None, level: float = 0.95, given: float | None = None
+        self,
+        times: Any = None,
+        level: float = 0.95,
+        given: float | None = None,
+        *,
+        before: float | None = None,
     ) -> pd.DataFrame:
         """The difference in S at each time."""
-        times, draws = self._difference(Posterior._survival, times, given)
-        return with_probability(summarise(draws, times, "time", level), draws)
+        return self._table(Posterior._survival, times, level, given, before)
+
+    def incidence(
+        self,
+        times: Any = None,
+        cause: Hashable | None = None,
+        level: float = 0.95,
+        given: float | None = None,
+        *,
+        before: float | None = None,
+        band: bool = False,
+    ) -> pd.DataFrame:
+        """The difference in the cumulative incidence of a cause, or of any event."""
+        quantity = partial(Posterior._incidence, cause=cause)
+        return self._table(quantity, times, level, given, before, "rank" if band else None)
 
     def band(
         self,
@@ -165,21 +199,31 @@ class Comparison:
         level: float = 0.95,
         given: float | None = None,
         *,
+        before: float | None = None,
         method: bands.BandMethod = "rank",
     ) -> pd.DataFrame:
         """The difference in S, with limits that hold at all the times at once."""
-        times, draws = self._difference(Posterior._survival, times, given)
-        return with_probability(bands.summarise_band(draws, times, level, method), draws)
+        check_method(method, bands.METHODS)
+        return self._table(Posterior._survival, times, level, given, before, method)
 
     def restricted_mean(
-        self, times: Any, level: float = 0.95, given: float | None = None
+        self,
+        times: Any,
+        level: float = 0.95,
+        given: float | None = None,
+        *,
+        before: float | None = None,
     ) -> pd.DataFrame:
         """The difference in the mean of min(T, time)."""
-        times, draws = self._difference(Posterior._areas, checked_times(times), given)
-        return with_probability(summarise(draws, times, "time", level), draws)
+        return self._table(Posterior._areas, checked_times(times), level, given, before)
 
     def quantile(
-        self, probabilities: Any = 0.5, level: float = 0.95, given: float | None = None
+        self,
+        probabilities: Any = 0.5,
+        level: float = 0.95,
+        given: float | None = None,
+        *,
+        before: float | None = None,
     ) -> pd.DataFrame:
         """The difference in quantiles; by default, in medians.
 
@@ -188,7 +232,10 @@ class Comparison:
         """
         p = checked_probabilities(probabilities)
         (a, a_low, a_high), (b, b_low, b_high) = (
-            [self._paired(i, part) for part in member._quantiles(p, member._query(given, level))]
+            [
+                self._paired(i, part)
+                for part in member._quantiles(p, member._query(given, level, before=before))
+            ]
             for i, member in enumerate(self._pair.values())
         )
         with np.errstate(invalid="ignore"):
@@ -210,37 +257,58 @@ class Comparison:
         level: float = 0.95,
         given: float | None = None,
         *,
+        before: float | None = None,
+        cause: Hashable | None = None,
         band: bool = True,
         ax: Axes | None = None,
         **style: Any,
     ) -> Axes:
-        """Draw the difference in S with its interval and band, and return the axes."""
+        """Draw the difference in S, or in the incidence of a `cause`, and return the axes."""
+        start = checked_given(given)
+        stop = checked_before(before, start)
         if times is None:
             members = self._pair.values()
             times = np.concatenate([one._plot_times(None, one._start(given)) for one in members])
-            times = times[times <= max(self._pair._last_time, times.min())]
+            times = times[times <= max(min(self._pair._last_time, stop), times.min())]
         times = np.unique(checked_times(times))
         first, second = self._pair
-        limits = self.band(times, level, given) if band else None
-        name = f"{plots.survival_name(checked_given(given))}: {first} \N{MINUS SIGN} {second}"
-        ax = plots.draw_curve(self.survival(times, level, given), limits, level, name, ax, **style)
+        quantity: Any = Posterior._survival
+        name = plots.survival_name(start, stop)
+        if cause is not None:
+            quantity = partial(Posterior._incidence, cause=cause)
+            name = plots.survival_name(start, stop, f"Incidence of {cause}")
+        table = partial(self._table, quantity, times, level, given, before)
+        name += f": {first} \N{MINUS SIGN} {second}"
+        ax = plots.draw_curve(table(), table("rank") if band else None, level, name, ax, **style)
         ax.axhline(0, color="0.3", linewidth=0.8, zorder=1)
         return ax
 
     def __repr__(self) -> str:
         first, second = self._pair
         times = self._pair._times(None, None)
-        draws = self._subtract([member._survival(times, 0.0) for member in self._pair.values()])
+        query = Query(0.0, stop=min(last_cutoff(one.data) for one in self._pair.values()))
+        draws = self._subtract([member._survival(times, query) for member in self._pair.values()])
         table = with_probability(summarise(draws, times, "time", 0.95), draws)
-        return f"Survival in {first!r} less {second!r}; means and 95% intervals\n{table.round(3)}"
+        name = plots.survival_name(0.0, query.stop)
+        return f"{name} in {first!r} less {second!r}; means and 95% intervals\n{table.round(3)}"
 
-    def _difference(
-        self, quantity: Callable[..., np.ndarray], times: Any, given: float | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The checked times, and draws of the difference in `quantity(posterior, times, start)`."""
+    def _table(
+        self,
+        quantity: Callable[..., np.ndarray],
+        times: Any,
+        level: float,
+        given: float | None,
+        before: float | None,
+        band: str | None = None,
+    ) -> pd.DataFrame:
+        """That of the difference in `quantity(posterior, times, query)`, pointwise or as a band."""
         times, members = self._pair._times(times, given), self._pair.values()
-        draws = [quantity(one, times, one._asked(times, given)[1].start) for one in members]
-        return times, self._subtract(draws)
+        draws = self._subtract(
+            [quantity(one, times, one._asked(times, given, before=before)[1]) for one in members]
+        )
+        if band:
+            return with_probability(bands.summarise_band(draws, times, level, band), draws)
+        return with_probability(summarise(draws, times, "time", level), draws)
 
     def _subtract(self, draws: list[np.ndarray]) -> np.ndarray:
         return self._paired(0, draws[0]) - self._paired(1, draws[1])

@@ -1,21 +1,19 @@
-"""Load saved posteriors. `docs/saving.md` describes the format."""
+"""Read saved posteriors. `docs/saving.md` describes the format."""
 
 from __future__ import annotations
 
 import dataclasses
-import json
-import os
-from pathlib import Path
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from censoro.data import SurvivalData
-from censoro.errors import FileFormatError
-from censoro.io.saving import COLUMNS, FORMAT, checksum
+from censoro.io.stored_data import decode_data, decode_label
 from censoro.io.stored_priors import decode_prior
+from censoro.lifetimes import TimeVaryingHazards
 from censoro.lifetimes.layers import without_baseline
 from censoro.lifetimes.wrappers import WRAPPERS
-from censoro.results import Groups, Posterior
+from censoro.results import Posterior
 from censoro.results.checks import convergence
+from censoro.results.competing import CompetingPosterior, rows_of_cause
 from censoro.results.curves import CurveDraws, StepDraws, grid_draws
 from censoro.results.exact import ExactPosterior
 from censoro.results.extraction import SourceModel
@@ -23,72 +21,45 @@ from censoro.results.extraction import SourceModel
 if TYPE_CHECKING:
     import xarray as xr
 
-_WRAPPERS = {wrapper.__name__: wrapper for wrapper in WRAPPERS}
+# From the name of a file's group to its checked arrays and settings.
+Reader = Callable[[str], tuple["xr.Dataset", dict[str, Any]]]
+
+_WRAPPERS = {wrapper.__name__: wrapper for wrapper in (*WRAPPERS, TimeVaryingHazards)}
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read what a result's `save` wrote. No code in the file is run.
+def load_posterior(read: Reader, name: str) -> tuple[Any, Posterior]:
+    """The label and the posterior in a group. An older format lacks some of the settings."""
+    dataset, settings = read(name)
+    data, label, seed = (
+        decode_data(dataset, settings),
+        decode_label(settings["label"]),
+        settings["seed"],
+    )
+    source, diverged = None, settings.get("divergences", 0)
+    if "source" in settings:
+        token, divergences, names = settings["source"]
+        diagnostics = convergence.tabulate(names, dataset["diagnostics"].values)
+        source = SourceModel(token, divergences, diagnostics)
 
-    Args:
-        path: The netCDF file, from this or any earlier release.
+    if "curves" in settings:
+        parts = {}
+        for k, cause in enumerate(map(decode_label, settings["curves"])):
+            prior, *draws = _decode_curve(*read(f"{name}_cause_{k}"))
+            rows = data if source else rows_of_cause(data, k, prior)
+            parts[cause] = Posterior(rows, prior, seed, *draws)
+        return label, CompetingPosterior._of(data, parts, seed, source, diverged)
 
-    Returns:
-        The `Posterior`, `ExactPosterior` or `Groups`, which gives the same answers as the original.
-
-    Raises:
-        FileFormatError: If the file is damaged, is from a newer censoro, or is not censoro's.
-
-    Example:
-        >>> data = cs.SurvivalData.from_events([2, 3, 5, 8], [1, 1, 0, 1])
-        >>> posterior = cs.exact_posterior(data, cs.DirichletPrior(cs.Exponential(0.2), 1.0))
-        >>> posterior.save("posterior.nc")
-        >>> cs.load("posterior.nc").survival(4)["estimate"].round(2).item()
-        0.49
-    """
-    import xarray as xr
-
-    def read(group: str) -> Any:
-        return xr.load_dataset(source, engine="h5netcdf", group=group, decode_cf=False)
-
-    source = Path(path).expanduser()
-    source.open("rb").close()  # a missing file gets the usual error
-    try:
-        header = read("/").attrs
-        if "censoro_format" not in header:
-            raise FileFormatError(f"{path} is not a file that a posterior's save method wrote.")
-        if header["censoro_format"] > FORMAT:
-            raise FileFormatError(
-                f"{path} has format {header['censoro_format']}, from censoro "
-                f"{header.get('censoro_version')}, but this one reads up to {FORMAT}. Upgrade it."
-            )
-        members = [_from_dataset(read(f"posterior_{i}")) for i in range(header["posteriors"])]
-        if header["kind"] == "groups":
-            return Groups({_label(label): member for label, member in members})
-        [(_, posterior)] = members
-    except (FileFormatError, ImportError, MemoryError):
-        raise
-    except Exception as error:  # HDF5 reports damage by errors of many types
-        raise FileFormatError(
-            f"{path} is damaged, or is not a saved posterior ({error}). Restore it from a copy, "
-            "or fit and save again."
-        ) from error
-    return posterior
+    prior, curves, parameters = _decode_curve(dataset, settings)
+    fields = data, prior, seed, curves, parameters
+    if (marginal := settings["log_marginal_likelihood"]) is not None:
+        return label, ExactPosterior(*fields, marginal)
+    return label, Posterior(*fields, _source=source, _diverged=diverged)
 
 
-def _label(stored: Any) -> Any:
-    return tuple(map(_label, stored)) if isinstance(stored, list) else stored
-
-
-def _from_dataset(dataset: xr.Dataset) -> tuple[Any, Posterior]:
-    """The label and the posterior. Format 1 has no wrappers and no source."""
-    if checksum(dataset) != dataset.attrs["sha256"]:
-        raise ValueError("its contents do not match their checksum")
-    settings = json.loads(dataset.attrs["settings"])
-    left, right, entry, weights = (dataset[name].values for name in COLUMNS)
-    data = SurvivalData(left, right, entry=entry, weights=weights, closed=settings["closed"])
+def _decode_curve(dataset: xr.Dataset, settings: dict[str, Any]) -> tuple[Any, Any, Any]:
+    """A curve's prior, its draws, and those of its parameters."""
     prior = settings["prior"] and decode_prior(settings["prior"])
     parameters = {name: dataset[f"parameter_{name}"].values for name in settings["parameters"]}
-
     times, increments = dataset["time"].values, dataset["jump"].values
     curves: CurveDraws = StepDraws(times, increments)
     if times.ndim == 1:
@@ -96,15 +67,10 @@ def _from_dataset(dataset: xr.Dataset) -> tuple[Any, Posterior]:
         varying = {k: v for k, v in parameters.items() if not prior or k in prior._hyperpriors}
         first_prior = prior or decode_prior(settings["first_prior"])
         curves = grid_draws(times, increments, varying, first_prior)
-    kinds = [_WRAPPERS[name] for name in settings.get("wrappers", [])]
-    effects = [dataset[f"effect_{i}"].values for i in range(len(kinds))]
-    curves = dataclasses.replace(curves, layers=tuple(map(without_baseline, kinds, effects)))
-    fields = data, prior, settings["seed"], curves, parameters
-    if (marginal := settings["log_marginal_likelihood"]) is not None:
-        return settings["label"], ExactPosterior(*fields, marginal)
-    source = None
-    if "source" in settings:
-        token, divergences, names = settings["source"]
-        diagnostics = convergence.tabulate(names, dataset["diagnostics"].values)
-        source = SourceModel(token, divergences, diagnostics)
-    return settings["label"], Posterior(*fields, _source=source)
+    layers = []
+    for i, kind in enumerate(settings.get("wrappers", [])):
+        fields = [
+            dataset[name].values for name in (f"effect_{i}", f"changes_{i}") if name in dataset
+        ]
+        layers.append(without_baseline(_WRAPPERS[kind], *fields))
+    return prior, dataclasses.replace(curves, layers=tuple(layers)), parameters

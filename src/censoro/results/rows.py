@@ -13,8 +13,9 @@ from jax.tree_util import Partial
 from censoro.data import CensoredOriginData, SurvivalData
 from censoro.data.distinct import DistinctRows
 from censoro.data.support import check_support
-from censoro.errors import ModelError
+from censoro.errors import ApproximationWarning, ModelError, warn
 from censoro.lifetimes import Lifetime, log_likelihood
+from censoro.lifetimes.competing import quickly
 from censoro.numerics.padding import standard_length
 from censoro.numerics.variates import truncated_exponential
 from censoro.results.sampled import map_draws
@@ -39,6 +40,8 @@ class RowDraws(NamedTuple):
     power: np.ndarray | None = None  # (chain, draw, row) from a scale or a mask, unless always 1
     origins: np.ndarray | None = None  # (chain, draw, row) of censored origins, if recorded
     covariates: tuple[Any, ...] = ()  # arrays (row, ...), or None
+    # If these rows are spells cut from the user's: those, and which of them each spell is of.
+    given: tuple[SurvivalData, np.ndarray] | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -48,7 +51,7 @@ class RowDraws(NamedTuple):
     @property
     def size(self) -> float:
         """How many numbers the pointwise log likelihood holds."""
-        return float(self.data.weights.sum() * np.prod(self.shape))
+        return float(self.data._counts.sum() * np.prod(self.shape))
 
     @property
     def too_many_integrals(self) -> bool:
@@ -58,8 +61,30 @@ class RowDraws(NamedTuple):
 
     @property
     def subjects(self) -> np.ndarray:
-        """The row of each subject."""
-        return np.repeat(np.arange(len(self.data)), self.data.weights.astype(np.int64))
+        """The row of each subject; of one with several spells, the last."""
+        return np.repeat(np.arange(len(self.data)), self.data._counts.astype(np.int64))
+
+    @property
+    def spells(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows, each repeated for all that it stands for; and which of `subjects` each is."""
+        data, repeats = self.data, self.data.weights.astype(np.int64)
+        row = np.repeat(np.arange(len(data)), repeats)
+        if getattr(data, "_subject", None) is None:
+            return row, np.arange(len(row))
+        number, last = data._subject_numbers, np.zeros(len(data), np.int64)
+        last[number[data._counts > 0]] = np.flatnonzero(data._counts)
+        copy = np.arange(len(row)) - row.searchsorted(row)
+        return row, self.subjects.searchsorted(last[number[row]]) + copy
+
+    def by_subject(self, values: np.ndarray, combine: np.ufunc) -> np.ndarray:
+        """Values (..., spell), combined over the `spells` of each subject."""
+        _, subject = self.spells
+        if len(subject) == len(self.subjects):
+            return values
+        order = subject.argsort(kind="stable")
+        return combine.reduceat(
+            values[..., order], np.flatnonzero(np.diff(subject[order], prepend=-1)), -1
+        )
 
     def obstacle(self, wanted: bool | None) -> str | None:
         """Why the pointwise log likelihood is left out. If it is `wanted`, raises instead."""
@@ -77,6 +102,12 @@ class RowDraws(NamedTuple):
         if wanted:
             raise ModelError(reason)
         return reason
+
+    def allows_pointwise(self, name: str, wanted: bool | None) -> bool:
+        """Whether there is no `obstacle`. Warns of one."""
+        if obstacle := self.obstacle(wanted):
+            warn(f"The log likelihood of {name!r} is left out. {obstacle}", ApproximationWarning)
+        return not obstacle
 
     def check_fixed_subjects(self) -> None:
         """Refuse to replicate rows that are in the data at some draws only."""
@@ -97,11 +128,12 @@ class RowDraws(NamedTuple):
 
     def pointwise(self) -> np.ndarray:
         """What each subject adds to the log posterior, (chain, draw, subject)."""
+        row, _ = self.spells
         if self.power is not None:
             values = self.power * np.where(self.power > 0, self.log_likelihood(), 0.0)
-            return values[..., self.subjects]
+            return self.by_subject(values[..., row], np.add)
         function, position = self._distinct_log_likelihood()
-        return map_draws(function, self.draws)[..., position[self.subjects]]
+        return self.by_subject(map_draws(function, self.draws)[..., position[row]], np.add)
 
     def totals(self, parts: np.ndarray) -> np.ndarray:
         """The sums of `pointwise` over the rows that `parts` (part, row) marks, by draw."""
@@ -124,29 +156,35 @@ class RowDraws(NamedTuple):
         """The share of each group that outlives each time, (chain, draw, 2, group, time).
 
         First in the data, with each censored time drawn within its interval; then in a replicate.
+        A subject outlives a time if it does so in each of its spells, of which the last has no end.
         """
         if isinstance(self.data, CensoredOriginData):
             raise ModelError("predictive_check does not cover data with a censored origin.")
         self.check_fixed_subjects()
-        data, row, count = self.data, self.subjects, group.max() + 1
-        sizes = np.bincount(group[row])
-        ends = np.stack([data.entry, data._start, data.right])
-        points = np.r_[ends, np.broadcast_to(times[:, None], (len(times), len(data)))]
-        inside, later = (points > 0) & (points < np.inf), times[:, None]
+        data, (row, subject), count = self.data, self.spells, group.max() + 1
+        group = group[self.subjects]
+        sizes, until = np.bincount(group), np.where(data._counts > 0, np.inf, data.left)
+        reached = np.minimum(times[:, None], until)
+        points = np.r_[np.stack([data.entry, data._start, data.right, data.cutoff]), reached]
+        inside, later = (points > 0) & (points < np.inf), reached[:, row]
 
         def one(pair: tuple[Any, jax.Array]) -> jax.Array:
             draw, index = pair
-            hazard = -self.lifetime(draw, *self.covariates).log_survival(
+            lifetime = self.lifetime(draw, *self.covariates)
+            hazard = -jax.vmap(lifetime.log_survival)(
                 np.where(inside, points, points[inside].min())
             )
             hazard = jnp.where(inside, hazard, points)[:, row]
-            (entry, start, stop), asked = hazard[:3], hazard[3:]
+            (entry, start, stop, cutoff), asked = hazard[:4], hazard[4:]
             u = jax.random.uniform(jax.random.fold_in(jax.random.key(seed), index), (2, len(row)))
             alive = truncated_exponential(u[0], stop - start) >= asked - start
             alive = (later < data.right[row]) & (alive | (later <= data._start[row]))
-            again = (-jnp.log1p(-u[1]) >= asked - entry) | (later <= data.entry[row])
+            again = truncated_exponential(u[1], cutoff - entry) >= asked - entry
+            again = (later < data.cutoff[row]) & (again | (later <= data.entry[row]))
             both = jnp.stack([alive, again]).astype(float)
-            return jnp.zeros((2, len(times), count)).at[:, :, group[row]].add(both) / sizes
+            if len(row) > len(group):
+                both = jnp.ones((2, len(times), len(group))).at[:, :, subject].min(both)
+            return jnp.zeros((2, len(times), count)).at[:, :, group].add(both) / sizes
 
         shares = map_draws(one, (self.draws, np.arange(np.prod(self.shape)).reshape(self.shape)))
         return shares.swapaxes(-1, -2)
@@ -155,7 +193,9 @@ class RowDraws(NamedTuple):
 def _log_likelihood(
     lifetime: Partial, covariates: Any, data: SurvivalData, absent: dict[str, None], draw: Any
 ) -> jax.Array:
-    return log_likelihood(lifetime(draw, *covariates), data._lacking(frozenset(absent)))
+    rows = lifetime(draw, *covariates)
+    # Each interval of a known cause takes dozens of evaluations.
+    return log_likelihood(quickly(rows) if data.causes else rows, data._lacking(frozenset(absent)))
 
 
 def _totals(function: Callable[[Any], jax.Array], weights: Any, pair: tuple[Any, Any]) -> jax.Array:

@@ -8,6 +8,8 @@ pytree of what stays fixed, and has
 - `sweep(seed, state, adapt)`, which makes one pass of its moves;
 - `record(state)`, which gives the draw as an array (`size`, 2) of times and hazard increments.
 
+Right-truncated rows are given to one of those in reversed time (`reversal.py`).
+
 The sampler that `fit` uses under a censored origin runs in the same way, but has two curves. In
 place of `record` it has `sites(state)`, which gives all of a draw by name.
 """
@@ -30,8 +32,9 @@ from censoro.sampling.large.sampler import LargeSampler, suits
 from censoro.sampling.origins.sampler import OriginSampler
 from censoro.sampling.parameters.metropolis import constrain
 from censoro.sampling.process.sampler import ProcessSampler
+from censoro.sampling.reversal import ReversedSampler, is_reversible, reverse
 
-Sampler = ProcessSampler | GridSampler | LargeSampler | OriginSampler
+Sampler = ProcessSampler | GridSampler | LargeSampler | OriginSampler | ReversedSampler
 
 
 class Chain(NamedTuple):
@@ -66,6 +69,9 @@ def build_sampler(
         )
     data = data._merged[0]
     prior = prior._for_one_curve(data)
+    if is_reversible(data):
+        prior, data, *way_back = reverse(prior, data)
+        return ReversedSampler._make([build_sampler(prior, data, capacity), *way_back])
     if prior.grid is None and not has_many_repeats(data):
         return ProcessSampler.build(prior, data, capacity)
     if suits(prior, data):

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from censoro.data import SurvivalData, coverage
-from censoro.results.curves import CurveDraws
+from censoro.results.conditioned import given_event_by
+from censoro.results.curves import Draws
 from censoro.summaries import report
 
 if TYPE_CHECKING:
@@ -61,26 +62,31 @@ def note(shift: Shift | None, diagnostics: pd.DataFrame, remedy: str = REMEDY) -
     )
 
 
-def checked_survival(
-    data: SurvivalData, curves: CurveDraws
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def checked_survival(data: SurvivalData, curves: Draws) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The times at which the prior's pull is judged, and the draws (chain, draw) of S there.
 
     They are three quantiles of the events, and the last of the default times. Under late entry S
-    can be mostly the prior's noise, so S given survival to the first of them is judged too.
+    can be mostly the prior's noise, so S given survival to the first of them is judged too. Under
+    cutoffs all is given an event by the last of them.
     """
+    curves = given_event_by(curves, coverage.last_cutoff(data))
     times = coverage.typical_times(data)[-1:]
     if (event := (data.weights > 0) & np.isfinite(data.right)).any():
         ends, weights = data.right[event], data.weights[event]
         quantiles = np.quantile(ends, (0.2, 0.5, 0.8), method="inverted_cdf", weights=weights)
         times = np.union1d(times, quantiles)
+    if times[-1] >= (stop := coverage.last_cutoff(data)):  # where S is surely 0
+        times = np.union1d(times[times < stop], (data.entry.min() + stop) / 2)
     return times, _survival(data, times, curves.cumulative_hazard(times))
 
 
 def _survival(data: SurvivalData, times: np.ndarray, hazard: np.ndarray) -> dict[str, np.ndarray]:
-    named = report.by_label(times, 0.0, np.exp(-hazard))
+    stop = coverage.last_cutoff(data)
+    named = report.by_label(times, 0.0, np.exp(-hazard), stop)
     if data.entry.any() and len(times) > 1:
-        named |= report.by_label(times[1:], times[0], np.exp(hazard[..., :1] - hazard[..., 1:]))
+        with np.errstate(invalid="ignore"):  # in a draw that has ended
+            later = np.nan_to_num(np.exp(hazard[..., :1] - hazard[..., 1:]))
+        named |= report.by_label(times[1:], times[0], later, stop)
     return named
 
 
@@ -89,10 +95,11 @@ def least_sd(weights: np.ndarray) -> float:
     return 0.5 / (weights.sum() + 1)
 
 
-def largest_shift(data: SurvivalData, curves: CurveDraws) -> Shift:
+def largest_shift(data: SurvivalData, curves: Draws) -> Shift:
     """Where the prior has most moved a curve that all the rows follow."""
     times, draws = checked_survival(data, curves)
-    alone = _survival(data, times, refit(data, curves, times))
+    seen = given_event_by(curves, coverage.last_cutoff(data))
+    alone = _survival(data, times, refit(data, seen, times))
     shifts = (
         Shift(name, values.mean(), max(values.std(), least_sd(data.weights)), float(alone[name]))
         for name, values in draws.items()
@@ -100,15 +107,18 @@ def largest_shift(data: SurvivalData, curves: CurveDraws) -> Shift:
     return max(shifts, key=lambda shift: shift.size)
 
 
-def refit(data: SurvivalData, curves: CurveDraws, knots: np.ndarray) -> np.ndarray:
+def refit(data: SurvivalData, curves: Draws, knots: np.ndarray) -> np.ndarray:
     """-log S at the knots, with the likeliest ratio to the posterior's hazard between each two."""
     from scipy import optimize  # slow to import
 
     data = data._rows(coverage.informative(data))
     # An exact time stands for a very narrow interval, which holds the atom there or the density.
     start = np.where(data._exact, np.maximum(data.right * (1 - 1e-9), data.entry), data._start)
-    event = np.isfinite(data.right)
-    times = np.unique(np.r_[0.0, knots, data.entry, start, data.right[event]])
+    event, cut = np.isfinite(data.right), np.isfinite(data.cutoff)
+    # A cutoff is an interval too, whose log probability is subtracted.
+    low, high = np.r_[start[event], data.entry[cut]], np.r_[data.right[event], data.cutoff[cut]]
+    weights = np.r_[data.weights[event], -data.weights[cut]]
+    times = np.unique(np.r_[0.0, knots, data.entry, start, high])
     steps = _mean_hazard(curves, times)
     # Where nobody is under observation the data say nothing, and the posterior's hazard stays.
     unwatched = (
@@ -123,10 +133,10 @@ def refit(data: SurvivalData, curves: CurveDraws, knots: np.ndarray) -> np.ndarr
         return np.maximum(np.minimum(high, bounds[1:]) - np.maximum(low, bounds[:-1]), 0.0)
 
     exposure = data.weights @ by_period(data.entry, start)
-    inside, weights = by_period(start[event], data.right[event]), data.weights[event]
+    inside = by_period(low, high)
     # An interval can be too narrow to hold any hazard in floating point. Only its period matters.
     lost = ~inside.any(axis=1)
-    inside[lost, knots.searchsorted(data.right[event][lost])] = 1e-100
+    inside[lost, knots.searchsorted(high[lost])] = 1e-100
 
     def objective(log_ratio: np.ndarray) -> tuple[float, np.ndarray]:
         ratio = np.exp(log_ratio)
@@ -149,7 +159,7 @@ def refit(data: SurvivalData, curves: CurveDraws, knots: np.ndarray) -> np.ndarr
     return np.cumsum(np.exp(found.x[:-1]) * np.diff(bounds[:-1])) + kept[times.searchsorted(knots)]
 
 
-def _mean_hazard(curves: CurveDraws, times: np.ndarray) -> np.ndarray:
+def _mean_hazard(curves: Draws, times: np.ndarray) -> np.ndarray:
     """The hazard between each two sorted times, from the mean chance of an event there."""
     few = curves.thinned(np.linspace(0, np.prod(curves.shape) - 1, SHAPE_DRAWS).astype(int))
     steps = []

@@ -21,6 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 
+from censoro.data import CensoredOriginData
 from censoro.lifetimes import CureFraction, log_likelihood
 from censoro.lifetimes.layers import unwrap
 from censoro.model.replay import Call
@@ -67,7 +68,9 @@ def largest_shift(
     if any(one.power is not None for one in rows.values()):
         return None
     weights = np.concatenate([one.data.weights for one in rows.values()])
-    costly = len(weights) > MANY_ROWS or sampled.structure.censored_origins
+    costly = len(weights) > MANY_ROWS or any(
+        isinstance(one.data, CensoredOriginData) or one.data.causes for one in rows.values()
+    )
     model, args, kwargs = sampled.call
     if args or kwargs or not isinstance(model, Partial):
         model = Partial(lambda: sampled.call.model(*args, **kwargs))
@@ -81,9 +84,13 @@ def shift_from_rows(
     count: int,
     curves: Mapping[str, Posterior],
     effects: Quantities | None = None,
+    probabilities: Quantities | None = None,
 ) -> Shift | None:
-    """`largest_shift` from `count` draws, given the rows' log likelihoods (draw, row) at any."""
-    probabilities = {
+    """`largest_shift` from `count` draws, given the rows' log likelihoods (draw, row) at any.
+
+    Other `probabilities` are judged as those of the curves are.
+    """
+    probabilities = (probabilities or {}) | {
         prefix + name: draws
         for prefix, one in curves.items()
         for name, draws in checked_survival(one.data, one._curves)[1].items()

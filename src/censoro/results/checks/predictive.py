@@ -32,8 +32,9 @@ def predictive_check(
     """Compare the share of subjects who outlive each time with that in replicated data.
 
     At each draw every censored time is completed within its own interval, and every subject is
-    replicated from its own entry and covariates (Gelman et al. 2005). So neither the inspection
-    times nor the censoring times need a model, and what was not seen cannot count as misfit.
+    replicated from its own entry, cutoff and covariates (Gelman et al. 2005). So neither the
+    inspection times nor the censoring times need a model, and what was not seen cannot count as
+    misfit.
 
     Args:
         result: A `Posterior` from `fit`, a `Regression`, or a finished `MCMC` under any kernel.
@@ -57,11 +58,10 @@ def predictive_check(
     """
     rows, level = _rows_of(result, site), checked_level(level)
     times = coverage.typical_times(rows.data) if times is None else checked_times(times)
-    labels, group = (
-        ([None], np.zeros(len(rows.data), int)) if by is None else code_rows(rows.data, by)
-    )
+    given, row = rows.given or (rows.data, np.arange(len(rows.data)))
+    labels, group = ([None], np.zeros(len(given), int)) if by is None else code_rows(given, by)
     recorded = rows.data._as_recorded(times) if isinstance(rows.data, SurvivalData) else times
-    shares = rows.surviving(recorded, group, checked_seed(seed))
+    shares = rows.surviving(recorded, group[row], checked_seed(seed))
     tables = [
         with_probability(
             summarise(again, times, "time", level).assign(observed=pooled(seen).mean(0)),

@@ -25,8 +25,7 @@ _OF_CURVES = ("posterior", "log_prior")
 
 def export_groups(
     members: Mapping[Hashable, Posterior],
-    times: np.ndarray,
-    given: float | None,
+    asked: tuple[np.ndarray, float | None, float | None],
     by: Any,
     request: Request,
 ) -> Variables:
@@ -52,7 +51,7 @@ def export_groups(
     parts = []
     for label, one in zip(labels, posteriors, strict=True):
         names = (f"data{tags[label]}", f"data{tags[label]}_") if positions is None else ()
-        parts.append(export_posterior(one, times, given, request, pointwise, *names))
+        parts.append(export_posterior(one, asked, request, pointwise, *names))
     _pair_draws(parts, posteriors)
 
     groups: Variables = defaultdict(dict)
@@ -64,7 +63,8 @@ def export_groups(
                 own[0] if positions is None else _in_order(own, positions, posteriors)
             )
         elif len(arrays) == len(parts):
-            stacked = xr.concat(list(arrays.values()), pd.Index(labels, object, name="group"))
+            index = pd.Index(labels, object, name="group")
+            stacked = xr.concat(list(arrays.values()), index, join="outer")
             groups[group][name] = stacked.transpose("chain", "draw", "group", ...)
         else:
             groups[group] |= {name + tags[label]: array for label, array in arrays.items()}

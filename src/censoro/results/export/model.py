@@ -16,7 +16,7 @@ from censoro.errors import ApproximationWarning, warn
 from censoro.lifetimes.curves import StepCurve
 from censoro.lifetimes.layers import unwrap
 from censoro.model.distributions import CurveSite
-from censoro.model.statements import ObservedSite, distribution_of
+from censoro.model.statements import CensoredOriginSite, ObservedSite, distribution_of
 from censoro.results.export import containers
 from censoro.results.export.power_scaling import site_log_prior
 from censoro.results.export.variables import Request, Variables, add_incidence, add_rows
@@ -144,8 +144,7 @@ def export(
     for name, rows in observed.items():
         prefix = f"{name}_" if len(observed) > 1 or plates & {"row", "subject"} else ""
         pointwise = request.log_likelihood is not False
-        if pointwise and (obstacle := rows.obstacle(request.log_likelihood)):
-            warn(f"The log likelihood of {name!r} is left out. {obstacle}", ApproximationWarning)
+        if pointwise and not rows.allows_pointwise(name, request.log_likelihood):
             pointwise, incomplete = False, incomplete or rows.too_many_integrals
         if pointwise and rows.power is not None:
             _warn_of_power(name)
@@ -160,13 +159,17 @@ def _posterior(sampled: Sampled, times: dict[str, np.ndarray]) -> dict[str, xr.D
     """The draws of the sites, with each curve as S at its `times`."""
     sites = sampled.structure.sites
     read = Partial(_survivals, {name: np.resize(own, DECILES) for name, own in times.items()})
-    raw = {*times, *(f"{name}_origin" for name in sampled.structure.censored_origins)}
+    raw = {*times, *(f"{name}_origin" for name in _censored_origins(sites))}
     posterior = {k: _labelled(k, sites.get(k), v) for k, v in sampled.draws.items() if k not in raw}
     for name, values in (sampled.map(read) if times else {}).items():
         values = values[..., : len(times[name])]
         array, time = _labelled(name, sites[name], values, events=1), f"{name}_time"
         posterior[name] = array.rename({array.dims[-1]: time}).assign_coords({time: times[name]})
     return posterior
+
+
+def _censored_origins(sites: dict[str, Site]) -> list[str]:
+    return [k for k, site in sites.items() if isinstance(distribution_of(site), CensoredOriginSite)]
 
 
 def _survivals(times: dict[str, Any], trace: dict[str, Site]) -> dict[str, jax.Array]:

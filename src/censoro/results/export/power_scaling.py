@@ -81,9 +81,8 @@ def grouped_events(data: SurvivalData, times: np.ndarray) -> SurvivalData:
     left[exact] = np.maximum(
         (lower + ends[ends.searchsorted(lower, "right")]) / 2, data.entry[exact]
     )
-    right[exact] = edges[cell]
-    closed: Any = data.closed
-    return SurvivalData(left, right, entry=data.entry, weights=data.weights, closed=closed)
+    right[exact] = np.minimum(edges[cell], data.cutoff[exact])
+    return data._with_times(left, right, data.entry)
 
 
 def posterior_log_prior(
