@@ -635,13 +635,6 @@ LINEAR = [
     ),
     ("no terms. For one curve, use cs.npmle", call(linear, RIGHT, T, "1"), call(npmle, RIGHT)),
     (
-        "Keep one, or use method='buckley-james' or 'm-estimator'",
-        call(linear, FEW, T[:30], "x + z", method="smoothed-mle"),
-        call(linear, FEW, T[:30], method="smoothed-mle"),
-        call(linear, FEW, T[:30], "x + z"),
-        call(linear, FEW, T[:30], "x + z", method="m-estimator"),
-    ),
-    (
         "variance='events'. Leave it out",
         call(linear, RIGHT, T, method="m-estimator", variance="events"),
         call(linear, RIGHT, T, method="m-estimator"),
@@ -653,8 +646,9 @@ LINEAR = [
         call(weibull, LATE, table=T, formula="x", model="aft"),
     ),
     (
-        "Use method='buckley-james' or 'semiparametric-mle'",
+        "Use method='buckley-james', 'm-estimator' or 'semiparametric-mle'",
         call(linear, FEW_VISITS, T[:30], method="miller"),
+        call(linear, FEW_VISITS, T[:30], method="m-estimator"),
         call(linear, FEW_VISITS, T[:30]),
         call(linear, FEW_VISITS, T[:30], method="semiparametric-mle"),
     ),

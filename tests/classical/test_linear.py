@@ -359,7 +359,6 @@ LARGE = simulated("", np.random.default_rng(0), 5000, False)
         (SMALL, "1", {}, "has no terms"),
         (MOTORS, "C(temperature)", {}, "no bound: the terms .*170.* all censored"),
         (visits(0).assign(left=1, right=3), "z", {}, "a whole range"),
-        (SCORED, "age + t5", {"method": "smoothed-mle"}, "one coefficient.*Keep one"),
         (visits(0), "z", {"method": "miller"}, "left-censored.*buckley"),
         (visits(0), "z", {"variance": "events"}, "Use variance='bootstrap'"),
         (SMALL.assign(event=SMALL["z"] == 1), "z", {"method": "miller"}, "with an event"),

@@ -106,7 +106,10 @@ CALLS = {
         f"linear_model with {method=}": partial(linear, method=method)
         for method in cs.classical.linear.methods.METHODS
     },
-    "linear_model with variance='events'": partial(linear, variance="events"),
+    **{
+        f"linear_model with {variance=}": partial(linear, variance=variance)
+        for variance in ("events", "kaplan-meier", "information")
+    },
     "logrank_test": logrank,
     "logrank_test with method='score'": partial(logrank, method="score"),
     "logrank_test with method='permutation'": partial(

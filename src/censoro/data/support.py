@@ -113,7 +113,7 @@ def _for_intervals(remedy: str) -> dict[str, str]:
 
 _RIGHT_CENSORED_LINEAR = Supported(
     _RIGHT_CENSORING,
-    _USE_AFT | _for_intervals("Use method='buckley-james' or 'semiparametric-mle'."),
+    _USE_AFT | _for_intervals("Use method='buckley-james', 'm-estimator' or 'semiparametric-mle'."),
 )
 
 _ANY_ROW = _LEFT_TRUNCATED | {CUTOFF, CAUSES, SPELLS}
@@ -159,12 +159,15 @@ SUPPORT = {
     "linear_model with method='buckley-james'": Supported(_ANY_CENSORING, _USE_AFT),
     "linear_model with method='semiparametric-mle'": Supported(_ANY_CENSORING, _USE_AFT),
     "linear_model with method='miller'": _RIGHT_CENSORED_LINEAR,
-    "linear_model with method='m-estimator'": _RIGHT_CENSORED_LINEAR,
+    "linear_model with method='m-estimator'": Supported(_ANY_CENSORING, _USE_AFT),
     "linear_model with method='partial-mle'": _RIGHT_CENSORED_LINEAR,
     "linear_model with method='smoothed-mle'": _RIGHT_CENSORED_LINEAR,
-    "linear_model with variance='events'": Supported(
-        _RIGHT_CENSORING, _USE_AFT | _for_intervals("Use variance='bootstrap'.")
-    ),
+    **{
+        f"linear_model with {variance=}": Supported(
+            _RIGHT_CENSORING, _USE_AFT | _for_intervals("Use variance='bootstrap'.")
+        )
+        for variance in ("events", "kaplan-meier", "information")
+    },
     "logrank_test": Supported(_LEFT_TRUNCATED | {AT_ZERO, SPELLS}),
     "logrank_test with method='score'": Supported(_LEFT_TRUNCATED | {SPELLS}),
     # Left- and interval-censored rows are not refused here, but sent to one of the next two.

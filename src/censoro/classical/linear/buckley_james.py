@@ -11,9 +11,9 @@ P e(b) is not continuous, so it may cross 0 without a root. The iteration then c
 
 import numpy as np
 
-from censoro.classical.linear.existence import check_events_span, check_spread
+from censoro.classical.linear.existence import check_spread
 from censoro.classical.linear.iteration import iterate
-from censoro.classical.linear.residuals import ResidualKaplanMeier, imputed
+from censoro.classical.linear.residuals import distribution, error_sd, imputed
 from censoro.classical.linear.rows import LogTimeRows
 from censoro.classical.linear.solution import Settings, Solution
 from censoro.errors import ModelError
@@ -29,23 +29,9 @@ def fit(rows: LogTimeRows, settings: Settings) -> Solution:
     return found
 
 
-def events_covariance(rows: LogTimeRows, coefficients: np.ndarray) -> np.ndarray:
-    """The authors' covariance of the coefficients and intercept: least squares' on the events."""
-    remedy = "Use variance='bootstrap'."
-    check_events_span(rows, "variance='events'", remedy)
-    events = rows.reweighted(rows.weights * rows.exact)
-    count, design = events.weights.sum(), events.design
-    if count <= design.shape[1]:
-        raise ModelError(f"variance='events' needs more events than parameters. {remedy}")
-    squares = count * events.sd(events.low - events.matrix @ coefficients) ** 2
-    return squares / (count - design.shape[1]) * np.linalg.inv(design.T * events.weights @ design)
-
-
 def reference_bandwidth(rows: LogTimeRows, settings: Settings) -> float:
     """The standard deviation of this fit's errors, over the fifth root of the number of events."""
-    curve = ResidualKaplanMeier(rows, fit(rows, settings).coefficients[None])
-    mass, errors = curve.mass[0], curve.observed[0]
-    sd = np.sqrt(mass @ (errors - mass @ errors) ** 2)
+    sd = error_sd(distribution(rows, fit(rows, settings).coefficients[None]))
     if sd < 1e-8:
         raise ModelError("The events lie on one line, which suggests no bandwidth. Pass one.")
-    return float(sd / rows.weights[rows.exact].sum() ** 0.2)
+    return float(sd / rows.weights[np.isfinite(rows.high)].sum() ** 0.2)

@@ -33,7 +33,7 @@ def linear_model(
         "smoothed-mle",
     ] = "buckley-james",
     bandwidth: float | None = None,
-    variance: Literal["bootstrap", "events"] = "bootstrap",
+    variance: Literal["bootstrap", "events", "kaplan-meier", "information"] = "bootstrap",
     num_resamples: int = 200,
     seed: int | None = None,
     max_iterations: int = 1000,
@@ -74,7 +74,7 @@ def linear_model(
         t5      -0.002  0.313 -0.616  0.612
     """
     _check_options(method, bandwidth, variance)
-    option = f"{variance=}" if variance == "events" else f"{method=}"
+    option = f"{variance=}" if variance != "bootstrap" else f"{method=}"
     data = checked_data(data, f"linear_model with {option}")
     count, seed = checked_count(num_resamples, "num_resamples", 0), checked_seed(seed)
     if count == 1:
@@ -86,11 +86,6 @@ def linear_model(
     rows, names = LogTimeRows.of(data, covariates.matrix), covariates.terms.names
     if not names:
         raise ModelError(f"The formula {formula!r} has no terms. For one curve, use cs.npmle.")
-    if estimator.searches and len(names) > 1:
-        raise ModelError(
-            f"method={method!r} searches over one coefficient, but the formula has the terms "
-            f"{list(names)}. Keep one, or use method='buckley-james' or 'm-estimator'."
-        )
     estimator.check(rows, names)
     if estimator.bandwidths:
         if bandwidth is None:
@@ -105,18 +100,22 @@ def linear_model(
         warn(fit._complaint, ConvergenceWarning)
     if fit._caveat:
         warn(fit._caveat, ApproximationWarning)
-    if variance == "events":
-        return replace(fit, _formula=buckley_james.events_covariance(rows, solution.coefficients))
-    if count == 0 or solution.outcome == "unbounded":
+    if solution.outcome == "unbounded":
+        return fit
+    if variance != "bootstrap":
+        covariance = estimator.variances[variance](rows, solution.coefficients, settings.bandwidth)
+        return replace(fit, _formula=covariance)
+    if count == 0:
         return fit
     return replace(fit, _resamples=Resamples.draw(estimator, rows, names, settings, seed))
 
 
 def _check_options(method: str, bandwidth: Any, variance: str) -> None:
     check_method(method, METHODS)
-    check_method(variance, ("bootstrap", "events"), "variance")
-    if variance == "events" and method != "buckley-james":
-        raise ValueError("Only method='buckley-james' has variance='events'. Leave it out.")
+    check_method(variance, ("bootstrap", "events", "kaplan-meier", "information"), "variance")
+    if variance != "bootstrap" and variance not in METHODS[method].variances:
+        owners = " or ".join(repr(k) for k, one in METHODS.items() if variance in one.variances)
+        raise ValueError(f"Only method={owners} has {variance=}. Leave it out.")
     if bandwidth is None:
         return
     if not METHODS[method].bandwidths:

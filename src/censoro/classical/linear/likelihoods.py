@@ -1,6 +1,6 @@
-"""The three estimators that maximise a likelihood of the residuals, over one coefficient b.
+"""The three estimators that maximise a likelihood of the residuals, over the coefficients b.
 
-Let S be the NPMLE of the residuals e = log T - b x. A censored row contributes the mass that S
+Let S be the NPMLE of the residuals e = log T - x'b. A censored row contributes the mass that S
 gives its interval. An event at e contributes
 
 - to the semiparametric MLE (Yu and Wong, 2003), the mass S(e-) - S(e);
@@ -8,37 +8,49 @@ gives its interval. An event at e contributes
 - to the smoothed MLE (Yu and Wong, 2005), the density (S(e - h) - S(e + h)) / (2 h), where h is the
   `bandwidth`.
 
-Each likelihood is a step function of b, so `search` finds all of its maximisers.
+Each likelihood is a step function of b, so for one term `search` finds all of its maximisers.
+For several, `ascent` repeats that search.
 """
 
 import heapq
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from censoro.classical.linear import search
+from censoro.classical.linear.ascent import ascend
 from censoro.classical.linear.residuals import ResidualKaplanMeier, ResidualNpmle
 from censoro.classical.linear.rows import LogTimeRows
 from censoro.classical.linear.solution import Settings, Solution, check_work
 from censoro.errors import ModelError
 
 
-def semiparametric(rows: LogTimeRows, settings: Settings) -> Solution:
+class Likelihood(NamedTuple):
+    """A log likelihood of the coefficients, for given rows."""
+
+    ranked: LogTimeRows  # the rows whose NPMLE it needs
+    of_probabilities: Callable[[np.ndarray], np.ndarray]  # theirs, if that is a product limit
+    meetings: list[tuple[np.ndarray, np.ndarray]]  # where it changes, for `partition_of`
+
+    def at(self, trials: np.ndarray) -> np.ndarray:
+        """Its value at each of the coefficients (trial, term)."""
+        rows = self.ranked
+        if not rows.right_censored:
+            return np.array([ResidualNpmle(rows, one[None]).log_likelihood for one in trials])
+        return search.in_batches(
+            lambda some: self.of_probabilities(ResidualKaplanMeier(rows, some).probability),
+            trials,
+            rows,
+        )
+
+
+def semiparametric(rows: LogTimeRows, settings: Settings) -> Likelihood:
     """The likelihood changes only where a left end meets a right end."""
-    partition = search.partition_of(rows, (rows.low, rows.high))
-    count = len(partition.trials)
-    if not rows.right_censored:
-        # Bounds are loose around exact times, and otherwise leave few pieces to try.
-        likely = count / 2 if rows.exact.any() else 4 * count**0.5
-        check_work(likely * npmle_work(rows), rows, 0, 1)
-        values, work = _branch_and_bound(rows, partition.trials)
-        check_work(work, rows, settings.num_resamples, 1)
-        return search.maximum(partition, values, rows)
-
-    return _maximum(lambda own: np.log(own) @ rows.weights, partition, rows, rows, settings)
+    return Likelihood(rows, lambda own: np.log(own) @ rows.weights, [(rows.low, rows.high)])
 
 
-def partial(rows: LogTimeRows, settings: Settings) -> Solution:
+def partial(rows: LogTimeRows, settings: Settings) -> Likelihood:
     """The likelihood changes only where a censored residual meets an event's."""
     if rows.exact.all():
         raise ModelError(
@@ -47,17 +59,14 @@ def partial(rows: LogTimeRows, settings: Settings) -> Solution:
         )
 
     censored = rows.weights * ~rows.exact
-    partition = search.partition_of(rows, (search.only(rows.low, ~rows.exact), rows.high))
-    return _maximum(lambda own: np.log(own) @ censored, partition, rows, rows, settings)
+    meetings = [(search.only(rows.low, ~rows.exact), rows.high)]
+    return Likelihood(rows, lambda own: np.log(own) @ censored, meetings)
 
 
-def smoothed(rows: LogTimeRows, settings: Settings) -> Solution:
+def smoothed(rows: LogTimeRows, settings: Settings) -> Likelihood:
     """The likelihood changes where an event meets a censored residual, or the edge of a window."""
     h, exact, count = settings.bandwidth, rows.exact, len(rows.low)
-    censored = search.only(rows.low, ~exact)
-    partition = search.partition_of(rows, (censored, rows.high), (rows.high + h, rows.high))
-    if h <= 4 * rows.slack(partition.trials).max():
-        raise ModelError(f"A bandwidth of {h:g} is lost in rounding. Pass a larger one.")
+    meetings = [(search.only(rows.low, ~exact), rows.high), (rows.high + h, rows.high)]
     # Censored rows of no weight read the curve at the windows' edges, and leave it as it is.
     edges = np.r_[rows.low[exact] - h, rows.low[exact] + h]
     zeros, matrix = np.zeros(len(edges)), np.tile(rows.matrix[exact], (2, 1))
@@ -69,23 +78,47 @@ def smoothed(rows: LogTimeRows, settings: Settings) -> Solution:
         own[:, exact] = (before - after) / (2 * h)
         return np.log(own) @ rows.weights
 
-    return _maximum(log_likelihood, partition, rows, both, settings)
+    return Likelihood(both, log_likelihood, meetings)
+
+
+def fit(
+    likelihood: Callable[[LogTimeRows, Settings], Likelihood], rows: LogTimeRows, settings: Settings
+) -> Solution:
+    """Maximise one of the three likelihoods."""
+    if rows.matrix.shape[1] == 1:
+        return _maximum(likelihood(rows, settings), rows, settings)[0]
+    alone = settings._replace(num_resamples=0)
+
+    def at(trials: np.ndarray) -> np.ndarray:
+        _check_bandwidth(rows, trials, settings)
+        return likelihood(rows, settings).at(trials)
+
+    return ascend(at, lambda line: _maximum(likelihood(line, alone), line, alone), rows, settings)
 
 
 def _maximum(
-    log_likelihood: Callable[[np.ndarray], np.ndarray],
-    partition: search.Partition,
-    rows: LogTimeRows,
-    ranked: LogTimeRows,
-    settings: Settings,
-) -> Solution:
-    """Try every piece. `log_likelihood` takes the Kaplan-Meier probabilities of `ranked`."""
+    likelihood: Likelihood, rows: LogTimeRows, settings: Settings
+) -> tuple[Solution, float]:
+    """Every maximiser over one coefficient, and the work that it took."""
+    partition = search.partition_of(rows, *likelihood.meetings)
+    count = len(partition.trials)
+    _check_bandwidth(rows, partition.trials, settings)
+    if rows.right_censored:
+        work: float = count * len(likelihood.ranked.low)
+        check_work(work, rows, settings.num_resamples, 3)
+        values = likelihood.at(partition.trials)
+    else:
+        # Bounds are loose around exact times, and otherwise leave few pieces to try.
+        likely = count / 2 if rows.exact.any() else 4 * count**0.5
+        check_work(likely * npmle_work(rows), rows, 0, 1)
+        values, work = _branch_and_bound(rows, partition.trials)
+        check_work(work, rows, settings.num_resamples, 1)
+    return search.maximum(partition, values, rows), work
 
-    def at(trials: np.ndarray) -> np.ndarray:
-        return log_likelihood(ResidualKaplanMeier(ranked, trials).probability)
 
-    check_work(len(partition.trials) * len(ranked.low), rows, settings.num_resamples, 3)
-    return search.maximum(partition, search.in_batches(at, partition.trials, ranked), rows)
+def _check_bandwidth(rows: LogTimeRows, trials: np.ndarray, settings: Settings) -> None:
+    if (h := settings.bandwidth) <= 4 * rows.slack(trials).max():
+        raise ModelError(f"A bandwidth of {h:g} is lost in rounding. Pass a larger one.")
 
 
 def npmle_work(rows: LogTimeRows) -> float:

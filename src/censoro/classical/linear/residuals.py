@@ -58,6 +58,17 @@ class ResidualKaplanMeier:
         hazard = self._hazard.take(self._position)
         return reached * np.where(exact, hazard, 1 - hazard * ~closed)
 
+    @property
+    def survival(self) -> np.ndarray:
+        """The curve's height just after each row's residual."""
+        return self._after.take(self._position)
+
+    @property
+    def jumps(self) -> np.ndarray:
+        """Each event's share of the curve's fall at its residual, and 0 for a censored row."""
+        each = self._before / np.maximum(self._at_risk, 1)
+        return each.take(self._position) * self.rows.weights * self.rows.exact
+
     @cached_property
     def _last(self) -> np.ndarray:
         return self._position == self._position.max(1, keepdims=True)
@@ -81,6 +92,17 @@ class ResidualKaplanMeier:
     def imputed(self) -> np.ndarray:
         """The mean of each row's error, given what was seen."""
         return self.expected(self.observed)
+
+    @property
+    def atoms(self) -> tuple[np.ndarray, np.ndarray]:
+        """The positions and the sizes (atom,) of the masses, for one trial."""
+        return self.observed[self.mass > 0], self.mass[self.mass > 0]
+
+    def mean_over_atoms(self, values: np.ndarray) -> np.ndarray:
+        """The mean (row,) of a value for each of the `atoms`, given what was seen."""
+        by_row = np.zeros(self.mass.shape)
+        by_row[self.mass > 0] = values
+        return self.expected(by_row)[0]
 
 
 class ResidualNpmle:
@@ -125,30 +147,59 @@ class ResidualNpmle:
 
     def expected(self, values: np.ndarray) -> np.ndarray:
         """The mean (1, row), within each row's interval, of the values of the masses' own rows."""
-        return self._means(values[self._row])
+        return self._means(self._middles(values[self._row]))[None]
 
     @property
     def imputed(self) -> np.ndarray:
         """The mean (1, row) of each row's error, given what was seen."""
-        return self._means(self._ranks.times)
+        return self._means(self._middles(self._ranks.times))[None]
 
-    def _means(self, at_ends: np.ndarray) -> np.ndarray:
-        low, stop, cells = self._ranks.low, self._ranks.stop, self._cells
-        last = low.max()
+    @property
+    def atoms(self) -> tuple[np.ndarray, np.ndarray]:
+        """The positions and the sizes (atom,) of the masses."""
+        mass = -np.diff(self._survival)
+        return self._middles(self._ranks.times)[mass > 0], mass[mass > 0]
+
+    def mean_over_atoms(self, values: np.ndarray) -> np.ndarray:
+        """The mean (row,) of a value for each of the `atoms`, given what was seen."""
+        by_cell = np.zeros(len(self._survival) - 1)
+        by_cell[np.diff(self._survival) < 0] = values
+        return self._means(by_cell)
+
+    @cached_property
+    def _survival(self) -> np.ndarray:
+        """The curve before each cell, and then 0. The last cell takes all the mass that is left."""
+        return np.exp(-np.r_[0.0, self._increments, np.inf].cumsum())
+
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        return np.r_[self._cells.low, self._ranks.low.max()]
+
+    def _middles(self, at_ends: np.ndarray) -> np.ndarray:
+        """The mean (cell,) of the values at each cell's finite ends."""
+        stop, last = self._ranks.stop, self._starts[-1]
         end = stop[stop > last].min() if (stop > last).any() else last
-        rank, right = np.r_[cells.low, last], np.r_[cells.high + 1, end] // 2
-        left = np.where(rank > 1, rank // 2, right)
-        survival = np.exp(-np.r_[0.0, self._increments, np.inf].cumsum())
-        moments = np.diff(survival) * (at_ends[left] + at_ends[right]) / 2
-        moments = np.r_[0.0, moments.cumsum()]
-        first = np.searchsorted(rank, low)
-        after = np.where(stop < 0, len(rank), np.searchsorted(rank, stop))
-        return ((moments[after] - moments[first]) / (survival[after] - survival[first]))[None]
+        right = np.r_[self._cells.high + 1, end] // 2
+        left = np.where(self._starts > 1, self._starts // 2, right)
+        return (at_ends[left] + at_ends[right]) / 2
+
+    def _means(self, by_cell: np.ndarray) -> np.ndarray:
+        low, stop, survival = self._ranks.low, self._ranks.stop, self._survival
+        moments = np.r_[0.0, (np.diff(survival) * by_cell).cumsum()]
+        first = np.searchsorted(self._starts, low)
+        after = np.where(stop < 0, len(by_cell), np.searchsorted(self._starts, stop))
+        return (moments[after] - moments[first]) / (survival[after] - survival[first])
 
 
 def distribution(rows: LogTimeRows, trials: np.ndarray) -> ResidualKaplanMeier | ResidualNpmle:
     """The estimate that suits the rows. Only a product limit takes more than one trial."""
     return (ResidualKaplanMeier if rows.right_censored else ResidualNpmle)(rows, trials)
+
+
+def error_sd(errors: ResidualKaplanMeier | ResidualNpmle) -> float:
+    """The standard deviation of the estimated distribution."""
+    atoms, mass = errors.atoms
+    return float(np.sqrt(mass @ (atoms - mass @ atoms) ** 2))
 
 
 def imputed(rows: LogTimeRows, coefficients: np.ndarray) -> np.ndarray:

@@ -143,7 +143,10 @@ class LinearEstimate(Coefficients):
     @property
     def _covariance(self) -> np.ndarray:
         if self._formula is not None:
-            return self._unscale @ self._formula @ self._unscale.T
+            covered = (slice(len(self._formula)),) * 2  # which may leave out the intercept
+            covariance, unscale = np.full(self._unscale.shape, np.nan), self._unscale[covered]
+            covariance[covered] = unscale @ self._formula @ unscale.T
+            return covariance
         if self._resamples is None or len(self._resamples.usable) < 2:
             return np.full(self._unscale.shape, np.nan)
         return np.cov(self._unscale @ self._resamples.usable.T)

@@ -38,6 +38,12 @@ class LogTimeRows(NamedTuple):
         kept = weights > 0
         return LogTimeRows(*(column[kept] for column in self._replace(weights=weights)))
 
+    def along(self, term: int, coefficients: np.ndarray) -> LogTimeRows:
+        """The rows with one term, and the effects of the others taken off the log times."""
+        held = np.delete(self.matrix, term, axis=1) @ np.delete(coefficients, term)
+        matrix = self.matrix[:, [term]]
+        return self._replace(low=self.low - held, high=self.high - held, matrix=matrix)
+
     @property
     def exact(self) -> np.ndarray:
         return self.low == self.high
