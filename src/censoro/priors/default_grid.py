@@ -63,7 +63,9 @@ def _least_mass(prior: DirichletPrior, data: SurvivalData, curves: int) -> float
     certain, shared = cell_events(data._replaced(_cutoff=None), stops)
     chance = np.maximum(prior_masses(prior.base, 1.0, stops), 1e-300)
     needed = (LEAST_MASS_PER_CELL - certain / curves) / chance
-    return float(min(needed.max(where=shared, initial=0.0), len(chance) / chance.sum()))
+    # The chance of an event, by the base or else by the data, which other causes may deplete.
+    risk = min(chance.sum(), max(count_events(data), 1) / data._counts.sum())
+    return float(min(needed.max(where=shared, initial=0.0), len(chance) / risk))
 
 
 def working_weibull(
