@@ -56,7 +56,7 @@ def test_the_columns_are_kept_and_counted_in_subjects():
     assert repr(DATA) == (
         "SurvivalData(7 rows, 7 subjects: 3 exact, 1 left-censored, 1 right-censored, "
         "2 interval-censored; 3 entering late; 4 with a cutoff; "
-        "causes 3 'death', 2 'relapse', 1 unknown)"
+        "by cause 3 of 'death', 2 of 'relapse', 1 unknown)"
     )
     assert DATA.at_risk([0, 2, 3, 5, 5.5, 7]).tolist() == [4, 6, 6, 3, 0, 2]
 

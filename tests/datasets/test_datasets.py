@@ -39,7 +39,7 @@ def test_names():
         ("transfusion", "0 entering late; 258 with a cutoff"),
         (
             "transplant",
-            "54 right-censored, 0 interval-censored; 0 entering late; causes 41 'death'",
+            "54 right-censored, 0 interval-censored; 0 entering late; by cause 41 of 'death'",
         ),
     ],
 )

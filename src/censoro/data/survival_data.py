@@ -281,9 +281,9 @@ class SurvivalData(BaseData):
         if self.causes:
             event = kinds != "right"
             unknown, *known = np.bincount(self._cause + 1, weights * event, len(self.causes) + 1)
-            causes = [f"{n:,.0f} {cause!r}" for cause, n in zip(self.causes, known, strict=True)]
+            causes = [f"{n:,.0f} of {cause!r}" for cause, n in zip(self.causes, known, strict=True)]
             parts.append(
-                "causes " + ", ".join(causes + [f"{unknown:,.0f} unknown"] * bool(unknown))
+                "by cause " + ", ".join(causes + [f"{unknown:,.0f} unknown"] * bool(unknown))
             )
         parts += ["closed='both'"] * (self.closed == "both")
         return f"SurvivalData({size}: {'; '.join(parts)})"
