@@ -233,7 +233,7 @@ def test_haemophilia_rows_keep_their_order_and_curves_their_summaries():
 @pytest.mark.thorough
 def test_the_transfusion_incubation_is_near_the_product_limit_in_reversed_time():
     classical = np.array([0.978763, 0.930603, 0.841594, 0.749006, 0.393981])  # at 1 to 4, and 6
-    draws = run("outbreak")["posterior"].draws([1, 2, 3, 4], before=6).reshape(-1, 4)
+    draws = run("outbreak")["posterior"].draws([1, 2, 3, 4], before=6).to_numpy().reshape(-1, 4)
     expected = (classical[:-1] - classical[-1]) / (1 - classical[-1])
     np.testing.assert_array_less(abs(draws.mean(0) - expected), draws.std(0) / 2)
 
