@@ -1,6 +1,7 @@
 import json
 import pickle
 import warnings
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import plain_linear as plain
 import pytest
 
 import censoro as cs
+from censoro.classical.linear import ascent
 from censoro.classical.linear.residuals import ResidualKaplanMeier, ResidualNpmle
 from censoro.classical.linear.rows import LogTimeRows
 
@@ -19,6 +21,7 @@ MOTORS = pd.DataFrame(
 )
 SEARCHES = ["semiparametric-mle", "partial-mle", "smoothed-mle"]
 METHODS = ["buckley-james", "miller", "m-estimator", *SEARCHES]
+FOR_INTERVALS = ["buckley-james", "m-estimator", "semiparametric-mle"]
 TEN = np.log(10)
 MANY = 205  # the seed of rows with several crossings
 
@@ -202,8 +205,7 @@ def test_maximisers_match_a_plain_search(method, seed):
 @pytest.mark.parametrize("seed", seeds(1, 12))
 def test_intervals_match_plain_versions(seed):
     table = visits(seed)
-    with np.errstate(divide="ignore"):
-        low, high = np.log(table[["left", "right"]].to_numpy().T)
+    low, high = log_ends(table)
     z, found = table["z"].to_numpy(), quiet(table, method="semiparametric-mle")
     trials, solutions = plain.trials(np.r_[low, high], np.r_[z, z]), found.solutions
     values = np.array([plain.turnbull(low - b * z, high - b * z, 500)[0] for b in trials])
@@ -220,6 +222,126 @@ def test_intervals_match_plain_versions(seed):
         around = [step(b + change) for change in (-1e-6, 0, 1e-6)]
         assert min(around) < 1e-3
         assert max(around) > -1e-3
+
+
+def two_terms(seed, n, intervals=False, atom=0.0):
+    """Coefficients of 1 and -1. The intervals' rows are of all four kinds."""
+    rng = np.random.default_rng(seed)
+    z, x = rng.normal(size=n), np.arange(n) % 3.0
+    y = z - x + rng.normal(0, 0.5, n) * (rng.random(n) >= atom)
+    stop = z - x + rng.normal(0.2, 0.5, n)
+    if not intervals:
+        return pd.DataFrame({"time": np.exp(np.fmin(y, stop)), "event": y < stop, "z": z, "x": x})
+    low, high = y - 0.6 * rng.random(n), y + 0.6 * rng.random(n)
+    low[0], high[1], low[2], high[2] = -np.inf, np.inf, y[2], y[2]
+    return pd.DataFrame({"left": np.exp(low), "right": np.exp(high), "z": z, "x": x})
+
+
+def log_ends(table):
+    with np.errstate(divide="ignore"):
+        return np.log(table[["left", "right"]].to_numpy().T)
+
+
+@pytest.mark.parametrize("seed", seeds(1, 3))
+def test_the_m_estimator_of_intervals_matches_a_plain_version(seed):
+    table = two_terms(seed, 14, intervals=True)
+    found = quiet(table, "z + x", method="m-estimator")
+    path = [found.coefficients["estimate"]] * 2 if found.converged else found.cycle.to_numpy()
+    for b, following in list(pairwise(np.array(path)))[:3]:
+        step = plain.m_estimator_step(
+            b, *log_ends(table), table[["z", "x"]].to_numpy(), found.bandwidth
+        )
+        assert step == pytest.approx(following - b, abs=2e-5)
+
+
+def test_the_m_estimator_of_narrow_intervals_is_that_of_exact_times():
+    table = two_terms(0, 30).assign(event=1)
+    narrow = table.assign(left=table["time"] * (1 - 1e-8)).rename(columns={"time": "right"})
+    one, two = (fit(t, "z + x", method="m-estimator") for t in (table, narrow))
+    assert two.bandwidth == pytest.approx(one.bandwidth)
+    np.testing.assert_allclose(two.coefficients, one.coefficients, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", seeds(1, 3))
+@pytest.mark.parametrize(
+    ("method", "intervals"), [*((m, False) for m in SEARCHES), ("semiparametric-mle", True)]
+)
+def test_no_change_in_one_of_several_coefficients_raises_the_likelihood(method, intervals, seed):
+    table = two_terms(seed, 16 if method == "partial-mle" else 10, intervals)
+    reach, z = 0.4 if method == "smoothed-mle" else None, table[["z", "x"]].to_numpy()
+    ends = log_ends(table) if intervals else columns(table)[0][None]
+
+    def log_likelihood(b):
+        if intervals:
+            return plain.turnbull(*(ends - z @ b), 300)[0]
+        return plain.log_likelihood(1, ends[0], table["event"].to_numpy(), z @ b, method, reach)
+
+    found = quiet(table, "z + x", method=method, bandwidth=reach)
+    b, tolerance = found.coefficients["estimate"].to_numpy(), 1e-3 if intervals else 1e-9
+    assert found.converged
+    assert "only a local one" in " ".join(repr(found).split())
+    assert found.log_likelihood == pytest.approx(log_likelihood(b), abs=tolerance)
+    for term, axis in enumerate(np.eye(2)):
+        shifts = (0, -reach, reach) if reach else (0,)
+        changes = plain.trials((ends - z @ b).ravel(), np.tile(z[:, term], len(ends)), shifts)
+        highest = max(log_likelihood(b + change * axis) for change in changes)
+        assert highest <= found.log_likelihood + tolerance
+
+
+def test_coordinate_ascent_climbs_from_a_poor_start(monkeypatch):
+    monkeypatch.setattr(ascent, "_STARTS", 0)
+    table = two_terms(0, 30)
+    found, start = quiet(table, "z + x", method="smoothed-mle"), quiet(table, "z + x")
+    y, event, z = columns(table, ["z", "x"])
+    shift = z @ start.coefficients["estimate"]
+    assert found.converged
+    assert found.log_likelihood > 0.1 + plain.log_likelihood(
+        1, y, event, shift, "smoothed-mle", found.bandwidth
+    )
+    assert not quiet(table, "z + x", method="smoothed-mle", max_iterations=1).converged
+
+
+@pytest.mark.parametrize("method", ["semiparametric-mle", "smoothed-mle"])
+def test_an_atom_in_the_errors_gives_several_coefficients_exactly(method):
+    reach = 1e-7 if method == "smoothed-mle" else None
+    found = quiet(two_terms(0, 40, atom=0.5), "z + x", method=method, bandwidth=reach)
+    assert found.coefficients["estimate"].tolist() == pytest.approx([1, -1], abs=1e-6)
+
+
+@pytest.mark.parametrize("method", SEARCHES)
+def test_order_weights_and_units_do_not_matter_to_several_terms(method):
+    table = two_terms(1, 20).assign(count=1 + np.arange(20) % 2)
+    other = table.loc[table.index.repeat(table["count"])].drop(columns="count")
+    other = other.sample(frac=1, random_state=0).eval("time = 365.25 * time\nz = 3 - 10 * z")
+    one, two = quiet(table, "z + x", method=method), quiet(other, "x + z", method=method)
+    expected = one.coefficients["estimate"][::-1] / [1, -10]
+    np.testing.assert_allclose(two.coefficients["estimate"], expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("last_is_censored", [False, True])
+@pytest.mark.parametrize(
+    ("method", "variance"),
+    [
+        *((m, "kaplan-meier") for m in METHODS[:2]),
+        *((m, "information") for m in METHODS if m != "miller"),
+    ],
+)
+def test_closed_forms_match_plain_versions(method, variance, last_is_censored):
+    table = two_terms(2, 36).assign(count=1 + np.arange(36) % 2)
+    table.loc[0, ["time", "event", "z", "x"]] = 400.0, not last_is_censored, 0.0, 1.0
+    found = quiet(table, "z + x", method=method, variance=variance)
+    rows = columns(table.loc[table.index.repeat(table["count"])], ["z", "x"])
+    b = found.coefficients["estimate"].to_numpy()
+    expected = plain.covariance(b, *rows, method, variance, found.bandwidth)
+    np.testing.assert_allclose(found.covariance.iloc[:2, :2], expected, rtol=1e-5)
+    assert found.covariance["Intercept"].isna().all()
+    assert "not consistent in general" in " ".join(repr(found).split())
+
+
+def test_without_censoring_the_weighted_formula_is_that_of_least_squares():
+    table = two_terms(0, 30).assign(event=1)
+    one, two = (fit(table, "z + x", variance=v).coefficients for v in ("events", "kaplan-meier"))
+    np.testing.assert_allclose(one, two)
 
 
 @pytest.mark.parametrize("closed", ["right", "both"])
@@ -283,7 +405,7 @@ def test_a_known_coefficient_is_recovered(method, intervals):
 @pytest.mark.parametrize("seed", seeds(1, 5))
 @pytest.mark.parametrize(
     ("method", "intervals"),
-    [*((m, False) for m in METHODS), ("buckley-james", True), ("semiparametric-mle", True)],
+    [*((m, False) for m in METHODS), *((m, True) for m in FOR_INTERVALS)],
 )
 def test_order_weights_and_units_do_not_matter(method, intervals, seed):
     rng = np.random.default_rng(seed)
@@ -370,6 +492,11 @@ LARGE = simulated("", np.random.default_rng(0), 5000, False)
         (SMALL, "z", {"bandwidth": 1}, "has no bandwidth"),
         (SMALL, "z", {"method": "m-estimator", "bandwidth": 0}, "must be a positive"),
         (SMALL, "z", {"method": "miller", "variance": "events"}, "Only method"),
+        (SMALL, "z", {"method": "miller", "variance": "information"}, "Only method"),
+        (SMALL, "z", {"method": "m-estimator", "variance": "kaplan-meier"}, "james' or 'miller'"),
+        (MOTORS, "C(temperature)", {"method": "smoothed-mle"}, "no bound: the terms"),
+        (SMALL, "z + I(z**2)", {"method": "smoothed-mle", "num_resamples": 10**6}, "too long"),
+        (SMALL, "z + I(z**2)", {"method": "smoothed-mle", "bandwidth": 1e-15}, "lost in rounding"),
         (SMALL, "z", {"num_resamples": 1}, "at least 2"),
     ],
 )

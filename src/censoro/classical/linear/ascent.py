@@ -32,7 +32,7 @@ def ascend(
     settings: Settings,
 ) -> Solution:
     """`log_likelihood` takes (trial, term). `maximise` gives one term's fit and its work."""
-    centre, terms = buckley_james.fit(rows, settings).coefficients, range(rows.matrix.shape[1])
+    centre, terms = buckley_james.preliminary(rows, settings), range(rows.matrix.shape[1])
 
     def best(points: np.ndarray, values: np.ndarray) -> int:
         distance = np.linalg.norm(points - centre, axis=1)

@@ -29,9 +29,20 @@ def fit(rows: LogTimeRows, settings: Settings) -> Solution:
     return found
 
 
+def preliminary(rows: LogTimeRows, settings: Settings) -> np.ndarray:
+    """The coefficients for another method to start from: approximate, if a step needs an NPMLE."""
+    if not rows.right_censored:
+        settings = settings._replace(approximate=True)
+    return fit(rows, settings).coefficients
+
+
 def reference_bandwidth(rows: LogTimeRows, settings: Settings) -> float:
-    """The standard deviation of this fit's errors, over the fifth root of the number of events."""
-    sd = error_sd(distribution(rows, fit(rows, settings).coefficients[None]))
-    if sd < 1e-8:
+    """The standard deviation of this fit's errors, over the fifth root of the number of events.
+
+    With left- or interval-censored rows it counts the NPMLE's masses, which are far fewer.
+    """
+    errors = distribution(rows, preliminary(rows, settings)[None])
+    if (sd := error_sd(errors)) < 1e-8:
         raise ModelError("The events lie on one line, which suggests no bandwidth. Pass one.")
-    return float(sd / rows.weights[np.isfinite(rows.high)].sum() ** 0.2)
+    count = rows.weights[rows.exact].sum() if rows.right_censored else len(errors.atoms[0])
+    return float(sd / count**0.2)

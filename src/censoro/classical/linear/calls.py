@@ -41,21 +41,26 @@ def linear_model(
     """Fit log T = intercept + x'b + error, in natural logs, with no family for the errors.
 
     A cycle, an unfinished iteration or maximisers without a bound bring a `ConvergenceWarning`. A
-    method that can be biased on such data brings an `ApproximationWarning`.
+    method that can be biased on such data, a maximum that may be only local, and
+    `variance="kaplan-meier"` or `"information"` with censored rows bring an `ApproximationWarning`.
 
     Args:
-        data: Rows without late entry. Only "buckley-james" and "semiparametric-mle" take left- and
-            interval-censored ones.
+        data: Rows without late entry. Only "buckley-james", "m-estimator" and "semiparametric-mle"
+            take left- and interval-censored ones.
         table: A data frame with the same rows, in the same order.
-        formula: Its covariates, as formulaic reads them. The three MLEs take one term.
+        formula: Its covariates, as formulaic reads them. The three MLEs find the global maximum
+            for one term, and use coordinate ascent for several.
         method: The estimator.
         bandwidth: In log time, the sd of the normal kernel of "m-estimator", or half the window of
             "smoothed-mle". The default follows the spread of the Buckley-James residuals.
-        variance: "events" gives Buckley and James's own standard errors, as R's rms does. They
-            need no resamples, but are not consistent.
+        variance: The bootstrap, or a formula for exact and right-censored rows, which needs no
+            resamples but is not consistent in general. "events" is least squares' on the events,
+            for "buckley-james", as in R's rms. "kaplan-meier" is least squares' weighted by the
+            residuals' masses, for "buckley-james" and "miller". "information" inverts the
+            empirical information, for every method but "miller".
         num_resamples: The size of the bootstrap. With 0 the standard errors are NaN.
         seed: Makes the bootstrap repeatable.
-        max_iterations: The most steps of a method that iterates.
+        max_iterations: The most steps of an iteration, or of coordinate ascent.
 
     Returns:
         A `LinearEstimate`, whose coefficients are log time ratios.
@@ -95,17 +100,16 @@ def linear_model(
         settings = settings._replace(bandwidth=bandwidth)
 
     solution = estimator.fit(rows, settings)
-    fit = LinearEstimate(data, method, bandwidth, covariates, rows, solution)
+    fit = LinearEstimate(data, method, bandwidth, covariates, rows, solution, variance)
+    bounded = solution.outcome != "unbounded"
+    if bounded and variance != "bootstrap":
+        covariance = estimator.variances[variance](rows, solution.coefficients, settings.bandwidth)
+        fit = replace(fit, _formula=covariance)
     if fit._complaint:
         warn(fit._complaint, ConvergenceWarning)
-    if fit._caveat:
-        warn(fit._caveat, ApproximationWarning)
-    if solution.outcome == "unbounded":
-        return fit
-    if variance != "bootstrap":
-        covariance = estimator.variances[variance](rows, solution.coefficients, settings.bandwidth)
-        return replace(fit, _formula=covariance)
-    if count == 0:
+    for caveat in fit._caveats:
+        warn(caveat, ApproximationWarning)
+    if not (bounded and settings.num_resamples):
         return fit
     return replace(fit, _resamples=Resamples.draw(estimator, rows, names, settings, seed))
 

@@ -35,7 +35,7 @@ def fit(rows: LogTimeRows, settings: Settings) -> Solution:
         information = max(mass @ derivatives, mass @ scores**2)
         return coefficients + projection @ errors.mean_over_atoms(scores) / information
 
-    return iterate(update, buckley_james.fit(rows, settings).coefficients, rows, settings)
+    return iterate(update, buckley_james.preliminary(rows, settings), rows, settings)
 
 
 def kernel_density(

@@ -28,6 +28,12 @@ from censoro.summaries.tables import square_table
 if TYPE_CHECKING:
     import pandas as pd
 
+_SOURCES = {
+    "events": "the events alone, which are not consistent",
+    "kaplan-meier": "the Kaplan-Meier masses of the residuals",
+    "information": "the empirical information",
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LinearEstimate(Coefficients):
@@ -44,6 +50,7 @@ class LinearEstimate(Coefficients):
     _covariates: Covariates
     _rows: LogTimeRows
     _solution: Solution
+    _variance: str = "bootstrap"
     _resamples: Resamples | None = None
     _formula: np.ndarray | None = None  # the covariance of the scaled parameters, if not resampled
 
@@ -59,7 +66,7 @@ class LinearEstimate(Coefficients):
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """That of the coefficients and, last, the intercept."""
+        """That of the coefficients and, last, the intercept: NaN where a formula leaves it out."""
         return square_table(self._covariance, [*self._covariates.terms.names, "Intercept"], "term")
 
     @property
@@ -114,15 +121,17 @@ class LinearEstimate(Coefficients):
             facts.append(f"Bandwidth {self.bandwidth:.4g}.")
         if self._solution.maximisers is not None:
             facts.append(f"Log likelihood {self.log_likelihood:.6g}, on {self._extent}.")
+        elif self.log_likelihood is not None:
+            facts.append(f"Log likelihood {self.log_likelihood:.6g}.")
         if self._resamples is not None:
             facts.append(f"Standard errors from {len(self._resamples.usable):,} resamples.")
         elif self._formula is not None:
-            facts.append("Standard errors from the events alone, which are not consistent.")
+            facts.append(f"Standard errors from {_SOURCES[self._variance]}.")
         else:
             facts.append("No standard errors.")
         title = f"{METHODS[self.method].title} of log time ratios, from {subjects}"
         table = self.coefficients.to_string(float_format="{:.4g}".format)
-        return report.with_notes([title, table], " ".join(facts), self._complaint, self._caveat)
+        return report.with_notes([title, table], " ".join(facts), self._complaint, *self._caveats)
 
     def _coefficients(self) -> tuple[Sequence[str], np.ndarray, np.ndarray]:
         terms, sd = self._covariates.terms, np.sqrt(np.diag(self._covariance)[:-1])
@@ -205,7 +214,23 @@ class LinearEstimate(Coefficients):
         return ""
 
     @property
-    def _caveat(self) -> str:
-        """Why the method may not suit the data, if it may not."""
-        mixed = self._rows.exact.any() and not self._rows.exact.all()
-        return METHODS[self.method].caveat * bool(mixed and self._solution.outcome != "unbounded")
+    def _caveats(self) -> list[str]:
+        """Why the method, its search or its standard errors may not suit the data."""
+        if self._solution.outcome == "unbounded":
+            return []
+        method, exact, found = METHODS[self.method], self._rows.exact, []
+        if method.caveat and exact.any() and not exact.all():
+            found.append(method.caveat)
+        if method.searches and self._rows.matrix.shape[1] > 1 and self.converged:
+            found.append(
+                "With several terms the maximum may be only a local one: no change in one "
+                "coefficient raises the likelihood, but a change in several may. Compare "
+                "method='buckley-james'."
+            )
+        if self._variance in ("kaplan-meier", "information") and not exact.all():
+            found.append(
+                f"With censored rows, variance={self._variance!r} is not consistent in general, "
+                "and heavy censoring can make its standard errors too small or too large. Report "
+                "those of variance='bootstrap'."
+            )
+        return found
