@@ -129,7 +129,9 @@ def test_haemophilia_joint_estimate_is_the_limit_of_plain_em(group):
     data, even = haemophilia(group), np.full(25, 0.04)
     fit = npmle(data, method="joint")
     found = masses_of(fit.origin), masses_of(fit.duration)
-    *best, height = plain_joint_em(data, even, even)
+    # In the light group EM from even masses ends lower. This start leads it to the highest maximum.
+    start = np.random.default_rng(1).dirichlet(np.ones(25), 2) if group == "light" else [even] * 2
+    *best, height = plain_joint_em(data, *start)
     assert fit.log_likelihood == pytest.approx(height, abs=1e-3)
     for masses, plain in zip(found, best, strict=True):
         assert masses.cumsum()[:13] == pytest.approx(plain.cumsum()[:13], abs=2e-3)
@@ -210,7 +212,8 @@ def test_exact_origins_give_kaplan_meier_and_greenwood(method, lattice, n):
     ("method", "lattice", "n", "exact"),
     [*((method, 1, 400, 0) for method in METHODS), ("modified", None, 120, 0.5)],
 )
-def test_sd_matches_the_bootstrap(method, lattice, n, exact):
+def test_sd_matches_the_bootstrap(method, lattice, n, exact, monkeypatch):
+    monkeypatch.setattr("censoro.classical.origin.joint._MOST_STARTS", 0)  # to save time
     data, rng, times = cohort(2, n, lattice, exact), np.random.default_rng(0), [3, 4, 5, 6]
 
     def curves(data):
@@ -222,6 +225,15 @@ def test_sd_matches_the_bootstrap(method, lattice, n, exact):
     ratios = [curve.survival(times)["sd"] for curve in curves(data)] / np.std(draws, 0, ddof=1)
     # 80 resamples give each sd to 8%, so this is three standard errors.
     assert np.nanmean(ratios, axis=1) == pytest.approx([1, 1], abs=0.24)
+
+
+def test_small_masses_do_not_inflate_the_sd():
+    """Two masses under 0.01 have sds of 0.12 and 0.24 if they are free to turn negative."""
+    data, rng, times = haemophilia("heavy"), np.random.default_rng(0), [9, 10, 11, 12]
+    resampled = (reweighted(data, rng.multinomial(105, np.full(105, 1 / 105))) for _ in range(80))
+    draws = [npmle(one, method="modified").duration.bounds(times).mean(axis=1) for one in resampled]
+    sd = npmle(data, method="modified").duration.survival(times)["sd"]
+    assert (sd / np.std(draws, 0, ddof=1)).tolist() == pytest.approx([1] * 4, abs=0.24)
 
 
 @pytest.mark.parametrize("method", ["two-step", "modified"])

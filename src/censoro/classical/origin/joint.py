@@ -5,8 +5,9 @@ With masses w for the origin X and f for the duration T, the log likelihood is
     sum_rows weights * log sum_{x in the row's window} w(x) P_f(x + T in the end's window).
 
 It is a concave `Mixture` in either curve with the other fixed, but is not concave in both. So
-Newton steps in each by turns reach a local maximum. The variances come from the inverse of the
-observed information about both curves, with their supports held fixed.
+Newton steps in each by turns reach a local maximum, and the best from several starts is kept. The
+variances come from the inverse of the observed information about both curves, with their supports
+held fixed.
 """
 
 from typing import NamedTuple
@@ -24,6 +25,14 @@ from censoro.classical.runs import run_sums, unrolled
 from censoro.numerics.active_set import TOLERANCE, Candidate, newton_step, pruned
 
 _EM_STEPS = 200  # 30 are too few to find EM's own maximum on the haemophilia data
+_RANDOM_EM_STEPS = 20  # without any, random starts seldom reach the highest maximum of those data
+_MOST_STARTS, _REPEATS = 50, 5  # random starts end sooner if so many have reached the best maximum
+
+
+class LocalMaximum(NamedTuple):
+    masses: list[np.ndarray]  # of the origin and of the duration
+    log_likelihood: float
+    violation: float  # of the optimality conditions
 
 
 class JointLikelihood(NamedTuple):
@@ -41,15 +50,12 @@ class JointLikelihood(NamedTuple):
 
 
 def joint_curves(windows: Windows, max_iterations: int) -> Curves:
-    """The better of two local maxima: from the two-step estimate, and from even masses."""
+    """The best local maximum from the two-step estimate, from even masses and from random ones."""
     likelihood = _likelihood(windows)
     steps = two_steps(windows, False, max_iterations)
     origin, duration = likelihood.cells
-    starts = [_spread(steps.origin, origin), _gathered(steps.duration, duration)], _even(likelihood)
-    maxima = [_alternate(likelihood, start, max_iterations) for start in starts]
-    values = [likelihood.in_curve(1, masses).log_likelihood(masses[1]) for masses, _ in maxima]
-    best = int(values[1] > values[0] + TOLERANCE * windows.weights.sum())
-    masses, worst = maxima[best]
+    start = [_spread(steps.origin, origin), _gathered(steps.duration, duration)]
+    masses, value, worst = _best_maximum(likelihood, start, max_iterations)
 
     mixtures = likelihood.in_curve(0, masses), likelihood.in_curve(1, masses)
     first, second = map(support_of, mixtures, masses)
@@ -59,7 +65,7 @@ def joint_curves(windows: Windows, max_iterations: int) -> Curves:
     information = np.block([[own[0], cross], [cross.T, own[1]]])
     origin_curve = windows.curve(first, origin, Inverse(information))
     duration_curve = windows.curve(second, duration, Inverse(information, len(first.edges)))
-    return Curves(origin_curve, duration_curve, values[best], worst)
+    return Curves(origin_curve, duration_curve, value, worst)
 
 
 def _likelihood(windows: Windows) -> JointLikelihood:
@@ -89,10 +95,30 @@ def _gathered(step: StepFit, cells: MixtureCells) -> np.ndarray:
     return np.bincount(cell, step.found.position, len(cells.left))
 
 
-def _even(likelihood: JointLikelihood) -> list[np.ndarray]:
-    """Even masses after some EM steps, which commit to a support more slowly than Newton's."""
-    masses = [np.full(len(cells.left), 1 / len(cells.left)) for cells in likelihood.cells]
-    for _ in range(_EM_STEPS):
+def _best_maximum(
+    likelihood: JointLikelihood, start: list[np.ndarray], max_iterations: int
+) -> LocalMaximum:
+    """Of equal maxima the first is kept. The seed is fixed, so the same data give the same fit."""
+    rng, sizes = np.random.default_rng(0), [len(cells.left) for cells in likelihood.cells]
+    best, repeats = _alternate(likelihood, start, max_iterations), 0
+    tied = TOLERANCE * likelihood.weights.sum()
+    for k in range(1 + _MOST_STARTS):
+        masses = [rng.dirichlet(np.ones(size)) if k else np.full(size, 1 / size) for size in sizes]
+        masses = _after_em(likelihood, masses, _RANDOM_EM_STEPS if k else _EM_STEPS)
+        found = _alternate(likelihood, masses, max_iterations)
+        if found.log_likelihood > best.log_likelihood + tied:
+            best, repeats = found, 0
+        repeats += k > 0 and found.log_likelihood >= best.log_likelihood - tied
+        if repeats == _REPEATS:
+            break
+    return best
+
+
+def _after_em(
+    likelihood: JointLikelihood, masses: list[np.ndarray], steps: int
+) -> list[np.ndarray]:
+    """The masses after some EM steps, which commit to a support more slowly than Newton's."""
+    for _ in range(steps):
         factors = [likelihood.in_curve(side, masses).em_factors(masses[side]) for side in (0, 1)]
         # A cell that no row reaches has the factor 0, which rounding can leave just below.
         masses = [old * np.abs(factor) for old, factor in zip(masses, factors, strict=True)]
@@ -101,7 +127,7 @@ def _even(likelihood: JointLikelihood) -> list[np.ndarray]:
 
 def _alternate(
     likelihood: JointLikelihood, start: list[np.ndarray], max_iterations: int
-) -> tuple[list[np.ndarray], float]:
+) -> LocalMaximum:
     """Step in each curve by turns until both meet their optimality conditions."""
     masses, damping = list(start), [FIRST_DAMPING] * 2
     for _ in range(max_iterations):
@@ -120,4 +146,5 @@ def _alternate(
         if not moved:
             break
     ends = (Candidate.at(likelihood.in_curve(side, masses), masses[side]) for side in (0, 1))
-    return masses, max(end.violation for end in ends)
+    value = likelihood.in_curve(1, masses).log_likelihood(masses[1])
+    return LocalMaximum(masses, value, max(end.violation for end in ends))

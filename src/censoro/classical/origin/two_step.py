@@ -86,7 +86,7 @@ def two_step_curves(windows: Windows, steps: TwoStepFit) -> Curves:
     cross = cross_information((by_origin, duration.mixture), (first, second), masses, steps.share)
     marginal = Inverse(first.scores.T @ first.scores)
     room = second.masses + 1 / windows.weights.sum()
-    conditional = TwoStep(first.scores, second.scores, cross, room)
+    conditional = TwoStep(first.scores, second.scores, cross, room, bool(windows.lattice))
     origin_curve = windows.curve(first, origin.cells, marginal)
     duration_curve = windows.curve(second, duration.cells, conditional, steps.offset)
     violation = max(origin.found.violation, duration.found.violation)

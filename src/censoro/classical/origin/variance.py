@@ -1,6 +1,7 @@
 """Large-sample variances of a fitted distribution function, with its support held fixed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from censoro.classical.origin.mixture import Mixture
 
 _TIED = 1e-7  # gradients or scores this close count as equal; well above the solver's tolerance
 _RIDGE = 1e-11
+_LOOSE = 3.0  # the largest sd that a mass on a lattice may have, as a multiple of its room
 
 
 class Support(NamedTuple):
@@ -101,24 +103,48 @@ class TwoStep:
     masses that holds over a tiny range only, and overstates the sd many times over. So in
     that term I gains 1 / room^2 for each mass: the information that it cannot move by much more
     than its size. On a fixed support the addition is of order 1 beside an I of order n.
+
+    On a lattice, few rows may tell two neighbouring points apart. A small mass then has an sd of
+    many times its size, though it cannot fall below 0. Such a mass gains the information that it
+    lacks for an sd of `_LOOSE` times its room, in I^-1 U too, as if from one more observation.
+    Exact origins and large samples have no such mass.
     """
 
     first_scores: Matrix
     second_scores: Matrix
     cross: Matrix  # (first, second)
     room: np.ndarray  # (second + 1,): each mass, plus one subject's
+    lattice: bool
 
     def __call__(self, contrasts: np.ndarray) -> np.ndarray:
         if not len(contrasts):
             return np.zeros(contrasts.shape[1])
         first, second = self.first_scores, self.second_scores
-        information, stiffness = second.T @ second, self.room**-2
+        information = second.T @ second
         direct, failed = solved(information, contrasts)
-        confined = plus_bands(information, stiffness[1:] + stiffness[:-1], -stiffness[1:-1])
+        if self._lacking.any():
+            direct = solved(_with_mass_information(information, self._lacking), contrasts)[0]
+        confined = _with_mass_information(information, self.room**-2)
         response = self.cross @ solved(confined, contrasts)[0]
         inherited, also_failed = solved(first.T @ first, response)
         influence = second @ direct - first @ inherited
-        return np.where(failed | also_failed, np.nan, (influence**2).sum(0))
+        added = self._lacking @ np.diff(direct, axis=0, prepend=0.0, append=0.0) ** 2
+        return np.where(failed | also_failed, np.nan, (influence**2).sum(0) + added)
+
+    @cached_property
+    def _lacking(self) -> np.ndarray:
+        """The information (second + 1,) that each mass gains."""
+        if not self.lattice:
+            return np.zeros(len(self.room))
+        masses = -np.diff(np.eye(len(self.room)), axis=0)  # as contrasts of the edges
+        solution, flat = solved(self.second_scores.T @ self.second_scores, masses)
+        own = 1 / np.where(flat, np.inf, (masses * solution).sum(0))
+        return np.maximum((_LOOSE * self.room) ** -2 - own, 0.0)
+
+
+def _with_mass_information(information: Matrix, added: np.ndarray) -> Matrix:
+    """The information about the edges, with more (edge + 1,) about each mass between them."""
+    return plus_bands(information, added[1:] + added[:-1], -added[1:-1])
 
 
 def cross_information(
