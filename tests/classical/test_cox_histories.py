@@ -1,6 +1,7 @@
 """Cox regression on spells, histories and single causes, against R and slow plain versions."""
 
 import pickle
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -286,6 +287,29 @@ def test_errors_along_a_history_are_those_of_the_whole_information():
     low, found, high = (one.survival(3).iloc[0] for one in (early, between, late))
     assert found["estimate"] == pytest.approx(np.sqrt(low["estimate"] * high["estimate"]))
     assert_allclose(found[["lower", "upper"]], [low["lower"], high["upper"]])
+
+
+@pytest.mark.parametrize("changes", [[0.5], [0.5, 1.5], [0.5, 1.5, 2.5]])
+def test_limits_given_an_event_span_every_timing_of_the_changes(changes):
+    """Visits are at whole times, so each change may as well come at the last or at the next."""
+    counts = [300, 250, 200, 150, 100, 600, 250, 100, 40, 10]
+    data = cs.SurvivalData([0, 1, 2, 3, 4] * 2, [1, 2, 3, 4, INF] * 2, weights=counts)
+    fit = cs.cox(data, {"x": [0] * 5 + [1] * 5}, "x")
+    values = np.arange(len(changes) + 1) % 2
+
+    def limits(start, x):
+        curve = fit.predict(history={"start": start, "x": x})
+        tables = curve.survival([1, 2, 3], before=4), curve.incidence(1, before=3)
+        with pytest.warns(cs.ExtrapolationWarning, match="mean up to 3 is not identified"):
+            mean = curve.restricted_mean(3, before=4)
+        return pd.concat([*tables, mean])[["lower", "upper"]].to_numpy().T
+
+    timings = [
+        limits(range(len(values)), [*x, values[-1]]) for x in product([0, 1], repeat=len(changes))
+    ]
+    with pytest.warns(cs.ExtrapolationWarning, match="limits span both extremes"):
+        lower, upper = limits([0, *changes], values)
+    assert_allclose([lower, upper], [np.min(timings, 0)[0], np.max(timings, 0)[1]])
 
 
 def test_a_changing_term_without_a_finite_or_a_single_estimate():

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from censoro.classical.bootstrap import Bootstrap
-from censoro.classical.inference import BATCH, TRANSFORMS, Inference, Limits, transformed
+from censoro.classical.inference import BATCH, TRANSFORMS, Inference, Limits, spanning, transformed
 from censoro.classical.steps import REACHED, Masses, Steps, rounding
 from censoro.data.labels import UNKNOWN
 from censoro.summaries.query import Query
@@ -156,6 +156,7 @@ class ConditionalIntervals(Inference):
 
     steps: Conditional
     whole: Inference
+    others: tuple[Inference, ...] = ()  # those of R under the whole curve's `alternatives`
 
     def flat(self, times: np.ndarray, start: float) -> np.ndarray:
         return self.whole.flat_within(times, start, self.steps.stop, self.steps.cause)
@@ -170,7 +171,8 @@ class ConditionalIntervals(Inference):
         sd[:, self.flat(times, start)] = np.nan
         reach = z * sd / np.where(ratio > 0, ratio, 1.0)
         limits = transformed(ratio, reach, "plain" if transform == "wald-2" else transform)
-        return Limits(np.where(vague | (ratio[0] == 0), np.nan, sd[0]), limits[0, 0], limits[1, 1])
+        own = np.where(vague | (ratio[0] == 0), np.nan, sd[0]), limits[0, 0], limits[1, 1]
+        return Limits(*spanning(own, *(x.wald(times, start, z, transform) for x in self.others)))
 
     def area(self, time: float, query: Query) -> tuple[float, float, float]:
         steps, start = self.steps, query.start
@@ -179,7 +181,8 @@ class ConditionalIntervals(Inference):
         sd = float(time * np.sqrt(self.whole.mass_variance(gradient, start)[0]))
         sd = np.nan if self.flat(steps.spanned(np.array([start, time]), start), start).any() else sd
         longest = max(time - start, 0.0)
-        return sd, np.maximum(least - query.z * sd, 0.0), np.minimum(most + query.z * sd, longest)
+        own = sd, np.maximum(least - query.z * sd, 0.0), np.minimum(most + query.z * sd, longest)
+        return spanning(own, *(x.area(time, query) for x in self.others))
 
     def _sd(self, side: Placement, times: np.ndarray) -> np.ndarray:
         if not len(times):
@@ -197,6 +200,7 @@ def conditioned(inference: Inference, query: Query, cause: int | None = None) ->
         return inference
     steps = Conditional.asked(inference.steps, query, cause)
     if not isinstance(inference, Bootstrap):
-        return ConditionalIntervals(steps, inference)
+        others = tuple(conditioned(one, query, cause) for one in inference.alternatives())
+        return ConditionalIntervals(steps, inference, others)
     resamples: list[Steps] = [Conditional.asked(one, query, cause) for one in inference.resamples]
     return Bootstrap(steps, conditioned(inference.original, query, cause), resamples)

@@ -10,7 +10,7 @@ is the delta method.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,12 @@ class Limits(NamedTuple):
     sd: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+
+
+def spanning(*limits: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+    """The first sd, the least lower and the greatest upper limit of some (sd, lower, upper)."""
+    sd, lower, upper = zip(*limits, strict=True)
+    return sd[0], np.min(lower, 0), np.max(upper, 0)
 
 
 def transformed(survival: np.ndarray, reach: np.ndarray, transform: str) -> np.ndarray:
@@ -98,6 +104,10 @@ class Inference:
             return variance
         return variance + mass**2 / parts.events @ (gradients - mean[parts.interval]) ** 2
 
+    def alternatives(self) -> list["Inference"]:
+        """Curves with other increments that fit as well, which a ratio's limits must span."""
+        return []
+
     def flat_within(
         self, times: np.ndarray, start: float, stop: float, cause: int | None
     ) -> np.ndarray:
@@ -108,6 +118,9 @@ class Inference:
     def flat(self, times: np.ndarray, start: float) -> np.ndarray:
         """Whether the likelihood has other maxima, which differ at each time."""
         return np.zeros(len(times), bool)
+
+    def warn_if_unsuited(self, times: np.ndarray, query: Query) -> None:
+        """Warn if the query's method is known to cover too little at some of these times."""
 
     def max_plot_times(self, method: str) -> int:
         """At how many times limits are cheap enough for a plot."""

@@ -3,7 +3,8 @@
 Its cumulative hazard is the sum, over the baseline's increments, of the increment times the ratio
 exp(x'b) that holds at its time. An increment of the full likelihood is known only to lie in an
 interval. If the history changes inside that, the estimate spreads the increment evenly over the
-interval, and the limits span its taking the highest ratio there and the lowest.
+interval, and the limits span its taking the highest ratio there and the lowest. Given T <= before,
+they span the mixes of the two in `Predicted.alternatives`.
 """
 
 from dataclasses import replace

@@ -11,11 +11,12 @@ Along a history of covariates, each increment has the row and the ratio that hol
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 
-from censoro.classical.inference import Inference, Limits, on_ridges
+from censoro.classical.inference import Inference, Limits, on_ridges, spanning
 from censoro.classical.runs import innermost_runs
 from censoro.classical.steps import Steps
 from censoro.classical.turnbull.cells import Ranks, TurnbullCells, cells_of, ranks_of
@@ -69,27 +70,37 @@ class Predicted(Inference):
 
     def wald(self, times: np.ndarray, start: float, z: float, transform: str) -> Limits:
         found = super().wald(times, start, z, transform)
-        if not self.extremes:
-            return found
-        lowest, highest = (one.wald(times, start, z, transform) for one in self.extremes)
-        return Limits(found.sd, *_spanning(found, lowest, highest))
+        return Limits(
+            *spanning(found, *(x.wald(times, start, z, transform) for x in self.extremes))
+        )
 
     def area(self, time: float, query: Query) -> tuple[float, float, float]:
-        found = super().area(time, query)
-        lower, upper = _spanning(found, *(one.area(time, query) for one in self.extremes))
-        return found[0], lower, upper
+        return spanning(super().area(time, query), *(x.area(time, query) for x in self.extremes))
+
+    def alternatives(self) -> list[Inference]:
+        """The curves that follow one of the `extremes` up to some interval, and then the other.
+
+        Given T <= before, S(t) falls with the increments up to t and rises with the later ones. So
+        its extremes are among these, and so are those of its area.
+        """
+        if not self.extremes:
+            return []
+        found: list[Inference] = []
+        for one, other in permutations(self.extremes):
+            for k in np.flatnonzero(one.ratio != other.ratio):
+                early = np.arange(len(self.steps.increments)) <= k
+                ratio = np.where(early, one.ratio, other.ratio)
+                row = np.where(early[:, None], one.row, other.row)
+                found.append(
+                    replace(one, steps=one.baseline.at(ratio, False), row=row, ratio=ratio)
+                )
+        return found
 
     def flat(self, times: np.ndarray, start: float) -> np.ndarray:
         return on_ridges(self.baseline.ridges, times, start)
 
     def max_plot_times(self, method: str) -> int:
         return 300 if len(self.steps.increments) > 1000 else super().max_plot_times(method)
-
-
-def _spanning(*limits: tuple[Any, Any, Any]) -> tuple[Any, Any]:
-    """The least lower and the greatest upper limit among some (sd, lower, upper)."""
-    _, lower, upper = zip(*limits, strict=True)
-    return np.min(lower, 0), np.max(upper, 0)
 
 
 class BaselineCells(NamedTuple):
