@@ -96,7 +96,11 @@ TESTS = {
 }
 
 # These cells looked liberal with the usual number of replications.
-LONGER = {("right-late", "Point"): 3000, ("fixed", "One sample, kolmogorov"): 800}
+LONGER = {
+    ("right-late", "Point"): 3000,
+    ("fixed", "One sample, kolmogorov"): 800,
+    ("status", "Log-rank, score"): 6000,
+}
 
 
 def replications(design, test):

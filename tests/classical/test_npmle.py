@@ -193,8 +193,6 @@ def test_the_cube_root_interval_follows_the_limiting_distribution():
     reach = 0.998181 * (4 * survival * (1 - survival) * survival / 0.5 / 100_000) ** (1 / 3)
     table = fit.survival(time, method="cube-root")
     assert (table["upper"] - table["lower"]).item() / 2 == pytest.approx(reach, rel=0.005)
-    with pytest.raises(cs.DataError, match="current-status"):
-        cs.npmle(POOLED).survival(12, method="cube-root")
 
 
 @pytest.mark.parametrize("method", ["wald-1", "wald-2"])

@@ -355,6 +355,7 @@ class CurveEstimate(CurveSummaries):
     def _survival_table(self, times: np.ndarray, query: Query) -> pd.DataFrame:
         inference = conditioned(self._inference, query)
         limits = inference.limits(self._recorded(times), query)
+        inference.warn_if_unsuited(self._recorded(times), query)
         self._warn_of_bounds(inference.steps, times, query)
         return self._table(inference.steps, times, query, limits)
 
@@ -363,6 +364,7 @@ class CurveEstimate(CurveSummaries):
     ) -> pd.DataFrame:
         inference = conditioned(self._inference, query)
         limits = inference.band(self._recorded(times), query, interval)
+        inference.warn_if_unsuited(self._recorded(times), query._replace(method=interval or ""))
         self._warn_of_bounds(inference.steps, times, query)
         return self._table(inference.steps, times, query, limits)
 
@@ -377,6 +379,7 @@ class CurveEstimate(CurveSummaries):
         steps = inference.steps
         least, most = steps.quantiles(p, query.start)
         lower, upper = np.minimum(inference.quantile_limits(p, query), query.stop)
+        inference.warn_if_unsuited(least, query)
         notes.warn_of_bounds([f"The {one:g} quantile" for one in p], least, most)
         sides = np.r_[steps.beside(least, -1), np.where(np.isinf(most), least, most)]
         flat = inference.flat(sides, query.start).reshape(2, -1).any(0)
@@ -388,15 +391,11 @@ class CurveEstimate(CurveSummaries):
     def _mean_table(self, times: np.ndarray, query: Query) -> pd.DataFrame:
         inference = conditioned(self._inference, query)
         steps, start, query = inference.steps, query.start, query._replace(method="plain")
-        ends, horizons = np.r_[start, steps.ends], np.minimum(times, query.stop)
-        horizons = np.where(np.isinf(horizons), ends[np.isfinite(ends)].max(), horizons)
-        endless = np.isinf(times) & (steps.bounds(horizons, start)[1] > 0)
-        before = np.minimum(horizons, start)
-        areas = [steps.pieces(time, start).sum(1) for time in horizons]
-        least, most = before + np.reshape(areas, (-1, 2)).T
+        horizons, (least, most) = steps.means(times, start, query.stop)
+        endless, before = np.isinf(most), np.minimum(horizons, start)
         errors = [inference.area(time, query) for time in horizons]
         sd, lower, upper = np.reshape(errors, (-1, 3)).T
-        most, upper = np.where(endless, np.inf, [most, upper])
+        upper = np.where(endless, np.inf, upper)
         notes.warn_of_bounds([f"The mean up to {time:g}" for time in times], least, most)
         self._warn_of_extrapolation(steps.spanned(np.r_[start, horizons], start), query)
         beyond = endless | (least < most) & steps.beyond(horizons)

@@ -144,6 +144,18 @@ class Steps:
             areas.append(np.diff(edges) * self.ratio(np.maximum(nodes, since), since))
         return np.array(areas)
 
+    def means(self, times: np.ndarray, start: float, stop: float) -> tuple[np.ndarray, np.ndarray]:
+        """The finite time at which each restricted mean ends, and its bounds (2, time).
+
+        The most that the mean of T can be is inf, unless the curve reaches 0.
+        """
+        ends, horizons = np.r_[start, self.ends], np.minimum(times, stop)
+        horizons = np.where(np.isinf(horizons), ends[np.isfinite(ends)].max(), horizons)
+        areas = [self.pieces(time, start).sum(1) for time in horizons]
+        bounds = np.minimum(horizons, start) + np.reshape(areas, (-1, 2)).T
+        bounds[1, np.isinf(times) & (self.bounds(horizons, start)[1] > 0)] = np.inf
+        return horizons, bounds
+
     def quantiles(self, probabilities: np.ndarray, start: float) -> np.ndarray:
         """The times (2, probability) at which the least and the most curve reach 1 - p."""
         nodes, found = np.arange(1, len(self.increments) + 1), []

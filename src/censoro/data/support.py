@@ -144,9 +144,9 @@ SUPPORT = {
     ),
     "npmle of a censored origin": Supported({ORIGIN}, {CUTOFF: "Use cs.fit."}),
     "npmle's cube-root interval": Supported(
-        {RIGHT, LEFT, SPELLS},
+        {RIGHT, LEFT, INTERVAL, SPELLS},
         dict.fromkeys(
-            [EXACT, INTERVAL, LATE], "It is for current-status data. Use method='likelihood-ratio'."
+            [EXACT, LATE], "It is for subjects seen only at visits. Use method='likelihood-ratio'."
         ),
     ),
     "mle": Supported(_LEFT_TRUNCATED | {CUTOFF, SPELLS}),

@@ -66,7 +66,7 @@ def warn_if_liberal(samples: list[Sample]) -> None:
     if any(_has_scattered_single_visits(sample.data) for sample in samples):
         warn(
             "On current-status data with scattered visit times the score test rejects too often: "
-            f"about 9% of the time at the 5% level, with 100 subjects. {_REMEDY}",
+            f"6 to 7% of the time at the 5% level, with 100 subjects. {_REMEDY}",
             ApproximationWarning,
         )
     elif sum(sample.counts.sum() for sample in samples) < _LEAST_SUBJECTS * len(samples):

@@ -1,7 +1,8 @@
 """`point_test`: the test that inverts an estimator's confidence interval.
 
 For a Wald interval on the scale g, z = (g(estimate) - g(survival)) / (g'(estimate) sd). For a
-likelihood-ratio interval, z is the signed root of the statistic.
+likelihood-ratio interval, z is the signed root of the statistic. For the cube-root interval,
+(estimate - survival) / scale has Chernoff's distribution and not the normal.
 """
 
 import numbers
@@ -13,6 +14,7 @@ from censoro.arguments import check_method, checked_given
 from censoro.classical.calls import npmle
 from censoro.classical.hypotheses.result import HypothesisTest, reported
 from censoro.classical.hypotheses.significance import (
+    Significance,
     check_alternative,
     checked_time_after,
     normal_significance,
@@ -20,13 +22,14 @@ from censoro.classical.hypotheses.significance import (
 from censoro.classical.inference import TRANSFORMS
 from censoro.classical.product_limit import thomas_grunkemeier
 from censoro.classical.product_limit.calls import kaplan_meier
+from censoro.classical.turnbull import cube_root
 from censoro.classical.turnbull.profile import npmle_ratio
 from censoro.data import SurvivalData
 from censoro.data.support import check_support, checked_data, is_right_censored
 from censoro.errors import DataError
 
 _PRODUCT_LIMIT = (*TRANSFORMS, "thomas-grunkemeier")
-_NPMLE = ("likelihood-ratio", "log-log", "wald-2")
+_NPMLE = ("likelihood-ratio", "log-log", "wald-2", "cube-root")
 
 
 def point_test(
@@ -50,7 +53,8 @@ def point_test(
         given: The time survived to. Late entry may call for it.
         method: For right-censored data, those of `kaplan_meier`: "log-log", "log", "plain",
             "arcsine" and "thomas-grunkemeier". For any data, those of `npmle`: "likelihood-ratio",
-            "log-log" and "wald-2". The default is the estimator's.
+            "log-log" and "wald-2". With continuous visit times and no exact time or late entry,
+            also "cube-root". The default is the estimator's.
         alternative: "two-sided"; "longer" for a higher S; or "shorter".
 
     Returns:
@@ -77,14 +81,22 @@ def point_test(
         check_support(data, "point_test by the NPMLE")
         estimate = npmle(data)
     method = method or estimate._inference.methods[0]
-    table = estimate.survival(time, given=given, method="log-log")
+    cubic = method == "cube-root"
+    table = estimate.survival(time, given=given, method=method if cubic else "log-log")
     since, until = data._as_recorded(np.array([estimate._start(given), time], float)).tolist()
     z = _z(estimate._inference, since, until, float(survival), method)
     condition = f" | T > {start:g}" if start else ""
     name = f"Test of S({time:g}{condition}) = {survival:g}, by the {method} method"
     columns = {"subjects": int(data._counts.sum())}
     columns |= {column: table[column].iloc[0] for column in ("estimate", "sd")}
-    return reported(name, normal_significance(z, alternative), alternative, ["data"], columns)
+    significance = (_chernoff_significance if cubic else normal_significance)(z, alternative)
+    return reported(name, significance, alternative, ["data"], columns)
+
+
+def _chernoff_significance(z: float, alternative: str) -> Significance:
+    """For a statistic with Chernoff's distribution that is positive if the estimate is higher."""
+    tail = cube_root.chernoff_tail({"two-sided": abs(z), "longer": z, "shorter": -z}[alternative])
+    return Significance("Chernoff's Z", z, None, tail * (1 + (alternative == "two-sided")), z)
 
 
 def _z(inference: Any, start: float, time: float, survival: float, method: str) -> float:
@@ -102,6 +114,10 @@ def _z(inference: Any, start: float, time: float, survival: float, method: str) 
         events, at_risk = inference.events_between(since[1, 0], after[1, 0])
         if len(events):
             return sign * thomas_grunkemeier.statistic(events, at_risk, survival) ** 0.5
+    elif method == "cube-root":
+        scale = cube_root.cube_root_scale(inference.data, inference.steps, np.array([time]), start)
+        if scale[int(above), 0] > 0:
+            return float((nearest - survival) / scale[int(above), 0])
     elif 0 < nearest < 1 and (variance := inference.log_variance(after, since)[int(above), 0]) > 0:
         return float(_scaled_difference(nearest, survival, method) / np.sqrt(variance))
     cause = "there are no events by then" if nearest == 1 else f"S is estimated as {nearest:g}"

@@ -20,7 +20,8 @@ class HypothesisTest:
     Attributes:
         name: Which test it is.
         statistic: A chi-squared if there is a `df`. Otherwise a distance, or a z that is positive
-            if the first group lives longer than the second, or the data than the hypothesis.
+            if the first group lives longer than the second, or the data than the hypothesis. Under
+            the cube-root method that z has Chernoff's distribution.
         df: The degrees of freedom of a chi-squared; else None.
         p_value: By resampling, it is (1 + the resamples as extreme) / (1 + all the resamples).
         alternative: "two-sided", "longer" or "shorter".

@@ -14,7 +14,7 @@ import numpy as np
 
 from censoro.classical.inference import Inference, Limits, on_ridges
 from censoro.classical.steps import Steps
-from censoro.classical.turnbull.cube_root import cube_root_limits
+from censoro.classical.turnbull.cube_root import cube_root_limits, warn_near_the_ends
 from censoro.classical.turnbull.fit import Fit
 from censoro.classical.turnbull.information import Solver
 from censoro.classical.turnbull.profile import ratio_limit
@@ -104,6 +104,10 @@ class Turnbull(WaldIntervals):
             return self.wald(times, query.start, query.z, transform)
         sd = self.wald(times, query.start, query.z, "plain").sd
         return Limits(sd, self.limit(times, query, False), self.limit(times, query, True))
+
+    def warn_if_unsuited(self, times: np.ndarray, query: Query) -> None:
+        if query.method == "cube-root":
+            warn_near_the_ends(self.data, self.steps, times, query.start)
 
     def limit(self, times: np.ndarray, query: Query, upper: bool) -> np.ndarray:
         if query.method != "likelihood-ratio":
