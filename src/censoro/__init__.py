@@ -8,6 +8,7 @@ with _paused_collection():
     from censoro import datasets, simulate
     from censoro.cache import enable_cache
     from censoro.classical import (
+        ComparisonEstimate,
         CoxEstimate,
         CurveEstimate,
         GroupEstimates,
@@ -78,6 +79,7 @@ __all__ = [
     "ApproximationWarning",
     "CensoredOriginData",
     "Comparison",
+    "ComparisonEstimate",
     "CompetingRisks",
     "ConvergenceWarning",
     "CoxEstimate",

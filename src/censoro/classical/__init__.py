@@ -2,6 +2,7 @@
 
 # ruff: noqa: F401
 from censoro.classical.calls import npmle
+from censoro.classical.comparison import ComparisonEstimate
 from censoro.classical.estimate import CurveEstimate
 from censoro.classical.groups import GroupEstimates
 from censoro.classical.hypotheses.curve import curve_test

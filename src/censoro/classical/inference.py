@@ -14,6 +14,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from censoro.arguments import checked_level
 from censoro.classical.steps import REACHED, Steps
 from censoro.summaries.query import Query
 
@@ -27,6 +28,11 @@ class Limits(NamedTuple):
     sd: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+
+
+def bonferroni_level(level: float, times: np.ndarray) -> float:
+    """The level at each time that gives at least `level` at all of them."""
+    return 1 - (1 - checked_level(level)) / max(len(np.unique(times)), 1)
 
 
 def spanning(*limits: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
@@ -145,7 +151,7 @@ class Inference:
 
     def band(self, times: np.ndarray, query: Query, transform: str | None) -> Limits:
         """Limits that hold at all the times at once. Bonferroni's share out the error rate."""
-        level = 1 - (1 - query.level) / max(len(np.unique(times)), 1)
+        level = bonferroni_level(query.level, times)
         return self.limits(times, Query(query.start, level, transform or self.methods[0]))
 
     def area(self, time: float, query: Query) -> tuple[float, float, float]:

@@ -106,6 +106,12 @@ class Grouped(Mapping[Hashable, Member]):
             plots.draw_at_risk(ax, member.data.at_risk, at_risk, str(label))
         return ax
 
+    def _two_members(self, first: Hashable, second: Hashable) -> dict[Hashable, Member]:
+        """The two members that are to be compared."""
+        if self[first] is self[second]:
+            raise ValueError(f"Compare two different groups, not {first!r} with itself.")
+        return {first: self[first], second: self[second]}
+
     def _stacked(self, method: str, *args: Any, **options: Any) -> pd.DataFrame:
         tables = [getattr(member, method)(*args, **options) for member in self.values()]
         return stack_groups(list(self), tables)
