@@ -2,7 +2,8 @@
 
     python benchmarks/coverage_features.py [truncated doubly causes treatment] [--replications 300]
 
-Each fit has the default prior, and one chain of 1,000 draws. Beside it stand naive analyses.
+Each fit has the default prior, and one chain of 1,000 draws, or of 500 with causes. Beside it stand
+naive analyses.
 """
 
 import argparse
@@ -30,7 +31,10 @@ def cutoffs(seed, window=np.inf):
 
 def causes(seed):
     data, tables = two_causes(SUBJECTS, seed), []
-    posterior, event = cs.fit(data, seed=seed, **CHAIN), np.isfinite(data.right)
+    posterior, event = (
+        cs.fit(data, seed=seed, **CHAIN | {"num_samples": 500}),
+        np.isfinite(data.right),
+    )
     when_found = np.where(event, data.right, data.left)
     dated = cs.npmle(cs.SurvivalData.from_events(when_found, event, cause=data.cause))
     for cause in data.causes:

@@ -5,7 +5,8 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
-from monte_carlo import assert_mean, mean_and_error
+from known_causes import PRIORS, data_of, exact_moments
+from monte_carlo import assert_mean
 from numpyro.infer import MCMC, Predictive
 
 import censoro as cs
@@ -20,13 +21,12 @@ pytestmark = [
 PROCESS = cs.DirichletPrior(cs.Exponential(0.4), 5.0)
 GRID = cs.DirichletPrior(cs.Exponential(0.4), 5.0, [1.0, 2.0])
 TRUNCATED = cs.SurvivalData([0, 1, 0], [1, 2, 2], cutoff=[2, 2, 3])
-CAUSES = cs.SurvivalData(
-    [0, 1, 0, 2], [1, 2, 2, None], cause=["a", "b", None, None], weights=[4, 3, 1, 2]
-)
+ROWS = [(0, 1, 0, np.inf, "a", 4), (1, 2, 0, np.inf, "b", 3), (0, 2, 0, 2, None, 1)]
+CAUSES = data_of(ROWS)
 
 
-def run(model, draws=1000):
-    options = {"num_warmup": 150, "num_chains": 2, "chain_method": "vectorized"}
+def run(model, draws=400):
+    options = {"num_warmup": 60, "num_chains": 1}
     mcmc = MCMC(cs.SurvivalGibbs(model), num_samples=draws, progress_bar=False, **options)
     mcmc.run(jax.random.key(0))
     return mcmc
@@ -67,9 +67,9 @@ def test_predicted_times_keep_to_their_cutoffs():
 
 
 @pytest.mark.thorough
-def test_a_model_of_competing_risks_agrees_with_fit():
+def test_a_model_of_competing_risks_matches_the_exact_posterior():
     def model():
-        curves = {k: cs.sample_curve(k, GRID, CAUSES, cause=k) for k in CAUSES.causes}
+        curves = {k: cs.sample_curve(k, PRIORS[k], CAUSES, cause=k) for k in CAUSES.causes}
         numpyro.sample("effect", dist.Normal(0, 0.3))
         cs.observe("event", cs.CompetingRisks(curves), CAUSES)
 
@@ -82,8 +82,8 @@ def test_a_model_of_competing_risks_agrees_with_fit():
     mcmc = run(model)
     plain, changed = cs.Groups.from_mcmc(mcmc, lifetimes).values()
     assert plain.data == CAUSES
-    expected = mean_and_error(cs.fit(CAUSES, GRID, seed=0).draws([1, 2], cause="a"))
-    assert_mean(plain.draws([1, 2], cause="a"), *expected, within=0.03)
+    expected = exact_moments(ROWS)[0][:2]
+    assert_mean(plain.draws([1, 2], cause="a"), expected, within=0.05)
     np.testing.assert_allclose(changed.draws(1, cause="a"), plain.draws(1, cause="a"))
     raised = changed.draws(2, cause="a") > plain.draws(2, cause="a")
     np.testing.assert_array_equal(raised[..., 0], mcmc.get_samples(True)["effect"] > 0)

@@ -38,27 +38,30 @@ def needs_nuts(data: SurvivalData) -> bool:
 
 
 class RefiningJob(Job):
-    """A job whose model takes `Pieces` first, and runs again with more if they were too few."""
+    """A job whose model takes `Pieces` first, and whose draws are corrected for their error."""
 
     data: SurvivalData
 
-    def _refine(self) -> bool:
-        pieces, *arguments = self.model.args
+    def _refine(self, sites: dict[str, np.ndarray]) -> bool:
         if not quadrature.needs_pieces(self.data):
             return False
-        shift = quadrature.quadrature_shift(self.result._rows(), pieces)
-        if shift <= quadrature.MOST_SHIFT:
-            return False
-        if pieces == quadrature.MOST_PIECES:
+        (pieces, *arguments), rows = self.model.args, self.result._rows()
+        shift = quadrature.log_weights(rows, pieces, quadrature.BLOCK).std()
+        if shift > quadrature.MODERATE and pieces != quadrature.MOST_PIECES:
+            self.model = Partial(self.model.func, quadrature.finer(pieces), *arguments)
+            return True
+        if not shift <= quadrature.MODERATE:
             warn(
                 "The causes' hazards change so much within the events' intervals that the "
                 f"integrals over those may move an estimate by {shift:.1f} posterior sds. Use a "
                 "grid with fewer cells.",
                 ApproximationWarning,
             )
-            return False
-        self.model = Partial(self.model.func, quadrature.finer(pieces), *arguments)
-        return True
+        elif shift > quadrature.NEGLIGIBLE:
+            logs = quadrature.log_weights(rows, pieces, self.draws).reshape(rows.shape)
+            taken = np.arange(len(logs))[:, None], quadrature.resampled(logs, self.seed)
+            self.result = self._result({k: v[taken] for k, v in sites.items()}, self._diverging)
+        return False
 
 
 class Statement(NamedTuple):

@@ -93,8 +93,8 @@ class Job(ABC):
         if rows >= MANY_ROWS and self.options.extend:
             self.num_samples = SHORT_SAMPLES
 
-    def _refine(self) -> bool:
-        """Whether `result` has shown the model too rough, so that a finer one has replaced it."""
+    def _refine(self, sites: dict[str, np.ndarray]) -> bool:
+        """Correct `result` for an approximate model; or replace that model, and return True."""
         return False
 
     def _starter(self) -> tuple[int, Callable[..., SurvivalGibbsState]]:
@@ -157,7 +157,7 @@ class Job(ABC):
             self._start()
             return False
         self.result = self._result(sites, self._diverging)
-        if self._refine():
+        if self._refine(sites):
             self._start()
             return False
         mixed = convergence.complaint(self.result.diagnostics, self.draws) is None

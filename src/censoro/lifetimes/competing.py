@@ -27,12 +27,15 @@ from censoro.lifetimes.base import Lifetime, as_float, stand_in
 from censoro.lifetimes.cause_shares import log_cause_shares, log_total, total
 from censoro.lifetimes.cdf import as_lifetime
 from censoro.lifetimes.curves import GridCurve, QuickGridCurve
+from censoro.lifetimes.layers import unwrap, wrap
 from censoro.lifetimes.rows import (
     RowHazards,
     exact_log_hazard,
     from_hazards,
     row_hazards,
 )
+from censoro.lifetimes.time_varying import TimeVaryingHazards
+from censoro.lifetimes.wrappers import ProportionalHazards, ProportionalOdds
 
 
 @jax.tree_util.register_static
@@ -129,16 +132,14 @@ class CompetingRisks(Lifetime):
 
 def quickly(lifetime: Lifetime, pieces: Pieces | None = None) -> Lifetime:
     """The lifetime for a sampler: its grid curves are quick, and intervals have so many pieces."""
-
-    def quick(node: Any) -> Any:
-        if not isinstance(node, GridCurve):
-            return node
-        return QuickGridCurve(node.draw, node.base, member=node.member)
-
-    lifetime = jax.tree.map(quick, lifetime, is_leaf=lambda node: isinstance(node, GridCurve))
-    if pieces and isinstance(lifetime, CompetingRisks):
-        return dataclasses.replace(lifetime, _pieces=pieces)
-    return lifetime
+    if isinstance(lifetime, CompetingRisks):
+        parts = {cause: quickly(part) for cause, part in lifetime.lifetimes.items()}
+        return CompetingRisks(parts, _pieces=pieces or lifetime._pieces)
+    # Not accelerated failure time, which needs derivatives in time, nor a user's own lifetime.
+    curve, layers = unwrap(lifetime, (ProportionalHazards, ProportionalOdds, TimeVaryingHazards))
+    if type(curve) is not GridCurve:
+        return lifetime
+    return wrap(QuickGridCurve(curve.draw, curve.base, member=curve.member), layers)
 
 
 def check_causes(lifetime: Lifetime, data: SurvivalData) -> None:

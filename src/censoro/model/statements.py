@@ -25,7 +25,7 @@ from censoro.lifetimes import Lifetime, log_likelihood
 from censoro.lifetimes.base import as_float
 from censoro.lifetimes.cdf import as_lifetime
 from censoro.lifetimes.censored_origin import OriginAndDuration, as_origin_and_duration
-from censoro.lifetimes.competing import check_causes
+from censoro.lifetimes.competing import check_causes, quickly
 from censoro.lifetimes.curves import Curve
 from censoro.lifetimes.inversion import first_passage_time
 from censoro.lifetimes.truncated_origin import draw_seen
@@ -222,7 +222,10 @@ class ObservedSite(Distribution):
 
     def log_prob(self, value: Array) -> Array:
         weights = jnp.asarray(self.data.weights, float)
-        return weights * jnp.where(weights > 0, log_likelihood(self.lifetime, self.data), 0.0)
+        lifetime = self.lifetime
+        if getattr(self.data, "causes", ()) and weights.dtype == np.float64:
+            lifetime = quickly(lifetime)  # an interval takes dozens of evaluations
+        return weights * jnp.where(weights > 0, log_likelihood(lifetime, self.data), 0.0)
 
 
 class CensoredOriginSite(ObservedSite):

@@ -116,9 +116,7 @@ def model(
 ) -> None:
     """The regression of rows that lack the `absent` kinds."""
     rows = lifetime(form, covariates, _sample_sites(form, priors, data))
-    if form.by_nuts and form.model != "aft":  # which needs derivatives in time
-        rows = quickly(rows)
-    observe("data", rows, data._lacking(frozenset(absent)))
+    observe("data", quickly(rows) if form.by_nuts else rows, data._lacking(frozenset(absent)))
 
 
 def cause_prefix(position: int) -> str:

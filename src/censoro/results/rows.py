@@ -158,8 +158,6 @@ class RowDraws(NamedTuple):
         First in the data, with each censored time drawn within its interval; then in a replicate.
         A subject outlives a time if it does so in each of its spells, of which the last has no end.
         """
-        if isinstance(self.data, CensoredOriginData):
-            raise ModelError("predictive_check does not cover data with a censored origin.")
         self.check_fixed_subjects()
         data, (row, subject), count = self.data, self.spells, group.max() + 1
         group = group[self.subjects]

@@ -57,10 +57,12 @@ def predictive_check(
         4.0        0.5       0.5          0.5
     """
     rows, level = _rows_of(result, site), checked_level(level)
+    if isinstance(rows.data, CensoredOriginData):
+        raise ModelError("predictive_check does not cover data with a censored origin.")
     times = coverage.typical_times(rows.data) if times is None else checked_times(times)
     given, row = rows.given or (rows.data, np.arange(len(rows.data)))
     labels, group = ([None], np.zeros(len(given), int)) if by is None else code_rows(given, by)
-    recorded = rows.data._as_recorded(times) if isinstance(rows.data, SurvivalData) else times
+    recorded = rows.data._as_recorded(times)
     shares = rows.surviving(recorded, group[row], checked_seed(seed))
     tables = [
         with_probability(
