@@ -279,7 +279,9 @@ def test_no_change_in_one_of_several_coefficients_raises_the_likelihood(method, 
     found = quiet(table, "z + x", method=method, bandwidth=reach)
     b, tolerance = found.coefficients["estimate"].to_numpy(), 1e-3 if intervals else 1e-9
     assert found.converged
-    assert "only a local one" in " ".join(repr(found).split())
+    notes = " ".join(repr(found).split())
+    assert "only a local one" in notes
+    assert ("cover less often" in notes) == intervals
     assert found.log_likelihood == pytest.approx(log_likelihood(b), abs=tolerance)
     for term, axis in enumerate(np.eye(2)):
         shifts = (0, -reach, reach) if reach else (0,)

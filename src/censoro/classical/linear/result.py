@@ -227,6 +227,11 @@ class LinearEstimate(Coefficients):
                 "coefficient raises the likelihood, but a change in several may. Compare "
                 "method='buckley-james'."
             )
+            if not self._rows.right_censored:
+                found[-1] += (
+                    " With left- or interval-censored rows, its bootstrap intervals can also cover "
+                    "less often than they claim."
+                )
         if self._variance in ("kaplan-meier", "information") and not exact.all():
             found.append(
                 f"With censored rows, variance={self._variance!r} is not consistent in general, "
