@@ -627,6 +627,7 @@ LINE, TWO_EVENTS = exact(np.exp(T["x"])), events([1, 2, 3, 4, 5, 6], [0, 0, 1, 1
 ONLY_AT_ONE = events(LIFE, ABC == 1)
 LARGE = events(rng.exponential(size=5000), rng.random(5000) < 0.8), {"x": rng.normal(size=5000)}
 RAY = events(np.exp([1, 2, 3]), [1, 0, 1]), {"x": [1, 1, 0]}
+SHORT = events(np.exp([1, 3, 2, 4, 0, 2]), [1, 1, 1, 1, 0, 1]), {"x": range(6), "z": AB[:6]}
 LINEAR = [
     (
         "0, for no standard errors, or at least 2",
@@ -634,6 +635,31 @@ LINEAR = [
         call(linear, FEW, T[:30], num_resamples=2),
     ),
     ("no terms. For one curve, use cs.npmle", call(linear, RIGHT, T, "1"), call(npmle, RIGHT)),
+    (
+        "only a local one.*Compare method='buckley-james'",
+        call(linear, FEW, T[:30], "x + z", method="smoothed-mle"),
+        call(linear, FEW, T[:30], "x + z"),
+    ),
+    (
+        "grows without bound.*Use method='buckley-james'",
+        call(linear, *SHORT, "x + z", method="partial-mle"),
+        call(linear, *SHORT, "x + z"),
+    ),
+    (
+        "Report those of variance='bootstrap'",
+        call(linear, RIGHT, T, variance="information"),
+        call(linear, RIGHT, T, num_resamples=2),
+    ),
+    (
+        "on the fitted line. Use variance='bootstrap'",
+        call(linear, LINE, T, variance="information"),
+        call(linear, LINE, T, num_resamples=2),
+    ),
+    (
+        "no censored rows. Use variance='bootstrap'",
+        call(linear, exact(LIFE[:9]), T[:9], method="semiparametric-mle", variance="information"),
+        call(linear, exact(LIFE[:9]), T[:9], method="semiparametric-mle", num_resamples=2),
+    ),
     (
         "variance='events'. Leave it out",
         call(linear, RIGHT, T, method="m-estimator", variance="events"),
