@@ -13,6 +13,7 @@ from scipy import optimize, stats
 
 import censoro as cs
 from censoro.priors.default_base import fit_weibull
+from censoro.priors.default_grid import with_default_grid, working_weibull
 from censoro.priors.default_mass import distinct_times, prior_events
 
 TIMES = np.array([1.0, 2.0, 6.0])
@@ -218,3 +219,36 @@ def test_a_fitted_base_would_add_bias_where_covariates_are_not_centred():
         for prior in (cs.DirichletPrior(grid=20), fitted(data, grid=20))
     )
     assert abs(fixed - expected) > abs(learnt - expected) + 1.5 * sd
+
+
+def test_under_cutoffs_the_prior_is_worth_as_much_among_those_who_can_be_seen():
+    """The Weibull of these rows has next to no chance of an event by the last cutoff."""
+    table = cs.datasets.load("transfusion")
+    data = cs.SurvivalData(table["time"], table["time"], cutoff=table["cutoff"])
+    prior, _ = cs.DirichletPrior()._fitted_to(data)
+    early, seen = prior.mass * (
+        1 - np.asarray(prior.base.survival(np.array([np.sort(data.right)[1], 8])))
+    )
+    assert seen == pytest.approx(2)
+    assert 1 / 3 <= early < 0.4
+
+
+def test_the_working_weibull_of_a_cause_allows_for_cutoffs():
+    """With equal shapes the time to any event is Weibull too, so the unseen are counted rightly."""
+    risks = cs.CompetingRisks({"a": cs.Weibull(3.0, 1.5), "b": cs.Weibull(5.0, 1.5)})
+    cutoff = np.random.default_rng(0).uniform(1, 12, 4000)
+    data = cs.simulate.interval_censored(risks, 4000, gap=0.5, visits=30, cutoff=cutoff, seed=1)
+    found = [np.exp(working_weibull(data, cause).mode) for cause in (0, 1)]
+    np.testing.assert_allclose(found, [[3, 1.5], [5, 1.5]], 0.06)
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize("events", [0, 1, 3])
+def test_a_cause_with_next_to_no_events_leaves_its_early_incidence_open(events):
+    """The cells up to half way have a third of an event, as under the Dirichlet process."""
+    right = np.r_[np.linspace(1, 8, 60), np.full(events + 1, 8.0)]
+    data = cs.SurvivalData(right - 1, right, cause=["a"] * 60 + ["b"] * (events + 1))[:-1]
+    prior = with_default_grid(cs.DirichletPrior(), data, 1, working_weibull(data, 1))
+    assert len(prior.grid) == 4
+    assert prior.grid[1] == pytest.approx(4, abs=0.1)
+    assert 1 / 3 < prior.mass * (1 - prior.base.survival(prior.grid[1])) < 1

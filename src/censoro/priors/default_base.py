@@ -77,7 +77,7 @@ class WeibullFit(NamedTuple):
         seen = data.right[counted & (data.right <= second) & (data.right < np.inf)]
         last = max(data.left[counted].max(initial=0.0), seen.max(initial=0.0))
         if not entry < last:
-            return Weibull(float(np.exp(log_scale)), float(shape))
+            return self.fitted
         early = min(second, (entry + last) / 2)
 
         def log_hazards(shape: float) -> np.ndarray:
@@ -110,6 +110,21 @@ class WeibullFit(NamedTuple):
         log_scale = np.log(last) - (total - log_hazards(shape)[1]) / shape
         return Weibull(float(np.exp(log_scale)), float(shape))
 
+    @property
+    def fitted(self) -> Weibull:
+        """The Weibull at the mode."""
+        return Weibull(*np.exp(self.mode).tolist())
+
+    def within_sight(self, cutoff: float) -> tuple["WeibullFit", float]:
+        """The fit, and its chance of an event by the last cutoff.
+
+        Right-truncated data hardly tell that chance, and a tiny one would need a huge mass. So the
+        scale is lowered until the cumulative hazard there is `LEAST_SEEN`.
+        """
+        log_scale = min(self.mode[0], np.log(cutoff) - np.log(LEAST_SEEN) / np.exp(self.mode[1]))
+        lowered = self._replace(mode=np.array([log_scale, self.mode[1]]))
+        return lowered, float(chance_by(lowered.fitted, cutoff))
+
     def draws(self, seed: int, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
         """Draws (chain, draw) of the parameters, from the normal approximation to their logs."""
         from scipy import special  # slow to import
@@ -121,15 +136,10 @@ class WeibullFit(NamedTuple):
         return {"scale": values[..., 0].copy(), "shape": values[..., 1].copy()}
 
 
-def within_sight(base: Weibull, cutoff: float) -> tuple[Weibull, float]:
-    """The base, and its chance of an event by the last cutoff.
-
-    Right-truncated data hardly tell that chance, and a tiny one would need a huge mass. So the
-    scale is lowered until the cumulative hazard there is `LEAST_SEEN`.
-    """
-    scale = min(base.scale, cutoff / LEAST_SEEN ** (1 / base.shape))
+def chance_by(base: Weibull, times: Any) -> Any:
+    """The base's chance of an event by the times, in NumPy."""
     with np.errstate(over="ignore"):
-        return Weibull(scale, base.shape), -float(np.expm1(-np.power(cutoff / scale, base.shape)))
+        return -np.expm1(-np.power(times / base.scale, base.shape))
 
 
 def fit_weibull(data: SurvivalData, matrix: np.ndarray | None = None) -> WeibullFit:

@@ -18,16 +18,16 @@ normal. With a base that is learnt, NUTS takes some ten times as many steps.
 import numpy as np
 
 from censoro.data import SurvivalData
-from censoro.data.coverage import end_of_follow_up
+from censoro.data.coverage import end_of_follow_up, last_cutoff
 from censoro.data.labels import UNKNOWN
-from censoro.priors.default_base import WeibullFit, fit_weibull
+from censoro.priors.default_base import WeibullFit, chance_by, fit_weibull
 from censoro.priors.default_mass import count_events, distinct_times
 from censoro.priors.dirichlet import DirichletPrior
 from censoro.priors.filling import cell_events, prior_masses
 
 # The numbers of cells that share the events. They are few, so that similar data share a program.
 CELLS = np.array([2, 3, 4, 6, 8, 12, 16, 22, 29])
-LEAST_MASS_PER_CELL = 0.5
+FEWEST_CELLS, LEAST_MASS_PER_CELL = 4, 0.5
 
 
 def with_default_grid(
@@ -48,6 +48,7 @@ def with_default_grid(
         wanted = min(events**0.5, max(2 * distinct_times(own, curves), events ** (1 / 3)))
         cells = CELLS[max(CELLS.searchsorted(wanted, "right") - 1, 0)]
         grid = _edges(own if count_events(own) else data, cells, end_of_follow_up(data))
+        grid = _subdivided(grid, data._distinct_ends())
     filled = DirichletPrior(prior.base, prior.mass, grid)
     filled = filled._fitted_to(own, weibull)[0] if weibull else filled._with_defaults(own, curves)
     if prior.mass is not None or prior.grid is not None:
@@ -56,7 +57,7 @@ def with_default_grid(
 
 
 def _least_mass(prior: DirichletPrior, data: SurvivalData, curves: int) -> float:
-    """The mass that fills each cell that events share, but at most one event's worth to a cell."""
+    """The mass that fills each cell that events share, but is worth few events in all."""
     stops = np.array([*prior.grid, np.inf])
     if prior._random_base:
         return LEAST_MASS_PER_CELL * len(stops)
@@ -65,7 +66,8 @@ def _least_mass(prior: DirichletPrior, data: SurvivalData, curves: int) -> float
     needed = (LEAST_MASS_PER_CELL - certain / curves) / chance
     # The chance of an event, by the base or else by the data, which other causes may deplete.
     risk = min(chance.sum(), max(count_events(data), 1) / data._counts.sum())
-    return float(min(needed.max(where=shared, initial=0.0), len(chance) / risk))
+    worth = min(len(chance), 1 + count_events(data) ** 0.5)
+    return float(min(needed.max(where=shared, initial=0.0), worth / risk))
 
 
 def working_weibull(
@@ -80,11 +82,14 @@ def working_weibull(
     is shared out as the known ones are. If the `matrix` is (row, spell, term), with the times
     (row, spell - 1) of its `changes`, then an event's interval takes its mean covariates.
 
-    Neither shortcut holds under a cutoff, and the result is then None.
+    A row with a cutoff stands also for the subjects like it who were never seen (Turnbull 1976).
+    They are counted by a fit to events of any cause. That would need any covariates' effects, which
+    such rows hardly tell, so with those the result is None.
     """
     if cause is None and changes is None:
         return fit_weibull(data, matrix)
-    if np.isfinite(data.cutoff).any():
+    truncated = np.isfinite(data.cutoff)
+    if truncated.any() and matrix is not None:
         return None
     size, event = len(data), np.isfinite(data.right)
     matrix = np.zeros((size, 0)) if matrix is None else matrix
@@ -109,8 +114,19 @@ def working_weibull(
     parts = [(low, high, never, low < high, terms) for low, high, terms in spells]
     parts += [(start, start, data.right, own, mean)]
     parts += [(start, (start + stop) / 2, never, event - own, mean)]
+    if truncated.any():
+        any_cause = fit_weibull(data).within_sight(last_cutoff(data))[0].fitted
+        at_entry, at_cutoff = (chance_by(any_cause, t) for t in (data.entry, data.cutoff))
+        unseen = np.divide(
+            1 - at_cutoff, at_cutoff - at_entry, np.zeros(size), where=at_cutoff > at_entry
+        )
+        parts += [(data.entry, np.where(truncated, data.cutoff, stop), never, unseen, mean)]
     entry, left, right, share, terms = map(np.concatenate, zip(*parts, strict=True))
-    rows = data._replaced(_cause=None)._without_subjects()._rows(np.arange(len(left)) % size)
+    rows = (
+        data._replaced(_cause=None, _cutoff=None)
+        ._without_subjects()
+        ._rows(np.arange(len(left)) % size)
+    )
     rows = rows._replaced(weights=rows.weights * share)._with_times(left, right, entry)
     return fit_weibull(rows, terms)
 
@@ -135,6 +151,22 @@ def _edges(data: SurvivalData, cells: int, ends: np.ndarray) -> np.ndarray:
     # Follow-up that runs on well beyond the last event is a cell of its own.
     plateau = last - times[-1] > (times[-1] - max(edges, default=0.0)) / 2
     return np.array([*edges, times[-1], last] if plateau else [*edges, last])
+
+
+def _subdivided(edges: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """The edges, with the cells that hold most of the data's `ends` halved until there are enough.
+
+    Within a cell the curve follows the base, so with fewer a few events would seem to fix its
+    shape.
+    """
+    while len(edges) < FEWEST_CELLS:
+        inside = np.setdiff1d(ends[ends < edges[-1]], edges)
+        if not len(inside):
+            break
+        cell = edges.searchsorted(inside)
+        fullest = inside[cell == np.bincount(cell).argmax()]
+        edges = np.sort(np.append(edges, fullest[len(fullest) // 2]))
+    return edges
 
 
 def _events_until(events: SurvivalData, times: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from censoro.lifetimes.curves import Base
 from censoro.lifetimes.parameters import checked, describe, is_prior
 from censoro.lifetimes.reciprocal import Reciprocal
 from censoro.numerics.pytrees import distribution_at, in_float64, with_sorted_fields
-from censoro.priors.default_base import WeibullFit, fit_weibull, learnt_base, within_sight
+from censoro.priors.default_base import WeibullFit, chance_by, fit_weibull, learnt_base
 from censoro.priors.default_mass import array_module, prior_events, prior_subjects
 
 # In a cell with no more events than this, the base's shape hardly shows.
@@ -145,9 +145,11 @@ class DirichletPrior:
         data = data._on_host()
         weibull, usual = weibull or fit_weibull(data), prior_subjects(data, self._cells)
         given = usual if self.mass is None or is_prior(self.mass) else float(np.max(self.mass))
-        base, mass = weibull.base(data, given, self._shapes_cells(data)), self.mass
         # The prior's subjects, like the data's, are among those who could have been seen.
-        base, seen = within_sight(base, last_cutoff(data))
+        cutoff, mass = last_cutoff(data), self.mass
+        centre, seen = weibull.within_sight(cutoff)
+        base = centre.base(data, given / seen if mass is None else given, self._shapes_cells(data))
+        seen = float(chance_by(base, cutoff))
         if mass is None:
             # Those subjects are at risk when the first row enters, and others have gone before.
             entry = np.nan_to_num(first_entry(data), posinf=0.0)

@@ -127,9 +127,7 @@ class Groups(Grouped[Posterior], ChainResult):
 
     def compare(self, first: Hashable, second: Hashable) -> Comparison:
         """The group `first` less the group `second`."""
-        pair = Groups({first: self[first], second: self[second]})
-        if self[first] is self[second]:
-            raise ValueError(f"Compare two different groups, not {first!r} with itself.")
+        pair = Groups(self._two_members(first, second))
         return Comparison(pair, list(self).index(first) < list(self).index(second))
 
     def save(self, path: str | os.PathLike[str]) -> None:
