@@ -328,7 +328,7 @@ CHANGE_THE_FILE = [
     ('left,right,x / 1,2,"a / 3,4,b"', {}, "or remove it", "left,right,x / 1,2,a / 3,4,b"),
     ("left,right,weights / 1,2,0", {}, "a positive weight", "left,right,weights / 1,2,1"),
     ("<html><table>", {}, "Save it as CSV", ENDS),
-    (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), {}, "Export it as CSV UTF-8", ENDS),
+    (bytes(range(256)), {}, "Export it as CSV UTF-8", ENDS),
     (zipped("left,right\n1,2"), {}, "Unpack it", ENDS),
     (
         gzip.compress(b"left,right\n1,2")[:-9],

@@ -12,7 +12,9 @@ from censoro.cli.console import collecting, complain, say, with_flags
 from censoro.cli.parser import build_parser
 from censoro.cli.priors import read_prior
 from censoro.cli.summary import Summary, aligned, headed
+from censoro.data import CensoredOriginData
 from censoro.fitting import fit
+from censoro.io.reading.options import ORIGIN_TIMES
 
 DONE, NOT_WRITTEN, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -50,12 +52,13 @@ def _check(arguments: Namespace, warnings: list[str]) -> int:
     facts = list(inputs.account(reading).items())
     frame = reading.data.to_frame().head(count)
     columns = {reading.table.word: list(map(str, reading.table.lines[reading.rows[:count]]))}
-    for name in ("left", "right", "entry", "cutoff", "weights"):
-        if name in frame and name in ("left", "right", "cutoff", *reading.fields):
+    for name in (*ORIGIN_TIMES, "left", "right", "entry", "cutoff", "weights"):
+        if name in frame and (name in reading.fields or name not in ("entry", "weights")):
             columns[name] = [f"{value:.10g}" for value in frame[name]]
-    columns["kind"] = list(frame["kind"])
+    if "kind" in frame:
+        columns["kind"] = list(frame["kind"])
     for name in ("cause", "subject"):
-        if (labels := getattr(reading.data, name)) is not None:
+        if (labels := getattr(reading.data, name, None)) is not None:
             columns[name] = ["-" if label is None else str(label) for label in labels[:count]]
     if groups is not None:
         columns["group"] = list(groups[:count])
@@ -79,9 +82,12 @@ def _fit(arguments: Namespace, warnings: list[str]) -> int:
         prior = read_prior(arguments.base, arguments.mass, arguments.grid)
         reading, groups = inputs.read_input(arguments)
         inputs.check_positive(reading)
-        parts = inputs.split(reading.data, groups)
+        lifetimes = inputs.lifetimes(reading.data)
+        parts = inputs.split(lifetimes, groups)
         conditions.check_given(given, parts)
-        before = conditions.chosen_before(arguments.before, given, parts)
+        windows, before = isinstance(reading.data, CensoredOriginData), arguments.before
+        if before is not None or not windows:
+            before = conditions.chosen_before(before, given, parts)
         result: Any = fit(
             reading.data,
             prior,
@@ -93,14 +99,20 @@ def _fit(arguments: Namespace, warnings: list[str]) -> int:
             sweeps=arguments.sweeps,
             progress_bar=bool(sys.stderr and sys.stderr.isatty() and not arguments.no_progress),
         )
+        if windows:
+            result = result.duration  # which is judged by the diagnostics of both curves
+            if arguments.before is None:  # the longest that could be seen rests on the origins
+                fits = dict(result) if groups is not None else {"": result}
+                parts = {label: one.data for label, one in fits.items()}
+                before = conditions.chosen_before(None, given, parts)
     asked = {"level": level, "given": given, "before": before}
     times = tables.default_times(result, asked) if times is None else times
     table = tables.survival(result, times, asked, warnings)
-    incidence = tables.incidence(result, times, asked, warnings) if reading.data.causes else None
+    incidence = tables.incidence(result, times, asked, warnings) if lifetimes.causes else None
     label = arguments.time_label or f"Time ({arguments.unit})" * bool(arguments.unit) or "Time"
     account = inputs.account(reading)
     summary = Summary(
-        result, table, incidence, account, seed, level, given, before, label, warnings
+        result, table, incidence, account, seed, level, given, before, label, warnings, windows
     )
     if not outputs.deliver(summary, paths):
         return NOT_WRITTEN

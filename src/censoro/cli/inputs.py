@@ -5,12 +5,12 @@ from __future__ import annotations
 import sys
 from argparse import Namespace
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
 from censoro.cli.console import typed
-from censoro.data import SurvivalData, coverage
+from censoro.data import CensoredOriginData, SurvivalData, coverage
 from censoro.data.grouping import code_columns
 from censoro.data.support import check_support
 from censoro.errors import DataError
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_GROUPS = 100
+Data = TypeVar("Data", bound=SurvivalData | CensoredOriginData)
 
 
 def read_input(arguments: Namespace) -> tuple[Reading, pd.Categorical | None]:
@@ -41,6 +42,8 @@ def read_input(arguments: Namespace) -> tuple[Reading, pd.Categorical | None]:
 def check_positive(reading: Reading) -> None:
     """Refuse an event at time 0 as `fit` would, but by its line."""
     data, columns = reading.data, reading.columns
+    if isinstance(data, CensoredOriginData):  # whose durations are all positive
+        return
     with naming_lines(reading.fields, columns.get("origin"), {"prevalent": data.right == 0}):
         check_support(data, "fit", intervals="time" not in columns)
 
@@ -55,7 +58,7 @@ def _groups(reading: Reading) -> pd.Categorical:
         if column.values[column.codes[blank.argmax()]] != "":  # such as NA, for North America
             remedy += f", or give categorical={column.name!r} if it is one"
         column.refuse_rows(blank, "gives no group", f"{remedy}.", skip=True)
-        codes, subjects = pd.factorize(values)[0], reading.data._subject_numbers
+        codes, subjects = pd.factorize(values)[0], lifetimes(reading.data)._subject_numbers
         first = np.unique(subjects, return_index=True)[1][subjects]
         column.refuse_rows(
             np.isin(np.arange(len(table.lines)), rows[codes != codes[first]]),
@@ -73,16 +76,24 @@ def _groups(reading: Reading) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, labels)
 
 
-def split(data: SurvivalData, groups: pd.Categorical | None) -> dict[str, SurvivalData]:
+def lifetimes(data: SurvivalData | CensoredOriginData) -> SurvivalData:
+    """The data; or under a censored origin, the widest windows of the durations."""
+    return data.duration if isinstance(data, CensoredOriginData) else data
+
+
+def split(data: Data, groups: pd.Categorical | None) -> dict[str, Data]:
     """The data of each group; or all of them, under an empty label."""
     if groups is None:
         return {"": data}
-    return {label: data._rows(groups.codes == i) for i, label in enumerate(groups.categories)}
+    return {
+        label: cast(Data, data._rows(groups.codes == i))
+        for i, label in enumerate(groups.categories)
+    }
 
 
-def describe(data: SurvivalData) -> str:
+def describe(data: SurvivalData | CensoredOriginData) -> str:
     """The numbers of rows of each kind."""
-    return repr(data).removeprefix("SurvivalData(").removesuffix(")")
+    return repr(data).partition("(")[2].removesuffix(")")
 
 
 def account(reading: Reading) -> dict[str, str]:
@@ -92,8 +103,10 @@ def account(reading: Reading) -> dict[str, str]:
     taken = {column.position for _, column in used}
     others = [quoted(name) for at, name in enumerate(table.names) if name and at not in taken]
     notes = table.notes + ["Numbers have decimal commas"] * (table.decimal == ",")
-    last = coverage.last_cutoff(reading.data)
+    last = coverage.last_cutoff(lifetimes(reading.data))
     cutoff = f"The last is {last:g}, so the curve is identified only given T <= {last:g}."
+    if isinstance(reading.data, CensoredOriginData):
+        cutoff = f"No duration longer than {last:g} could have been seen."
     lines = {
         "File": typed(table.source),
         "Read as": ". ".join(notes) + ".",

@@ -18,6 +18,11 @@ _COLUMNS = {
     "interval": "times written as 12, 12+, <12 or (6, 10]",
     "subject": "the subject, in a table with a row for each visit, or for each spell from --entry",
     "result": "whether the event had happened by that visit",
+    "origin-left": "for a censored origin, the first limit of its window in calendar time",
+    "origin-right": "the last limit",
+    "end-left": "the first limit of the end's window",
+    "end-right": "the last limit; blank if the end has not come",
+    "end": "in place of those two, the time of the end, or of censoring if --event says so",
     "entry": "when the subject came under observation",
     "weights": "how many subjects the row stands for",
     "cutoff": "a row is seen only because its event came by then: a column, or one number or date",
@@ -62,6 +67,19 @@ class _Numbers(argparse.Action):
         setattr(namespace, self.dest, numbers)
 
 
+class _Conditions(argparse.Action):
+    """COLUMN=VALUE, gathered as the values of each column."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        conditions = getattr(namespace, self.dest) or {}
+        for word in values:
+            name, equals, value = typed(word).partition("=")
+            if not (name and equals) or name[-1] in "!<>" or value.startswith("="):
+                parser.error(f"{option} takes COLUMN=VALUE, such as PARAMCD=OS, not {word!r}")
+            conditions.setdefault(name.strip(), []).append(value)
+        setattr(namespace, self.dest, conditions)
+
+
 def build_parser() -> argparse.ArgumentParser:
     """The parser of `censoro fit` and `censoro check`."""
     parser = _Parser(
@@ -85,7 +103,9 @@ def build_parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
         command.add_argument(
-            "file", metavar="FILE", help="CSV, TSV, Excel or Parquet; - for standard input"
+            "file",
+            metavar="FILE",
+            help="CSV, TSV, Excel, ODS, Parquet, SAS, Stata or SPSS; - for standard input",
         )
         _add_columns(command)
         _add_spelling(command)
@@ -105,14 +125,30 @@ def _add_columns(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group(
         "columns",
         "Name those of one form: --left and --right; --time and --event; --time and --occurred; "
-        "--interval; or --subject, --time and --result. A column that is called by its option's "
-        "name is found without it, except for --cutoff, --cause, and the --subject of spells.",
+        "--interval; --subject, --time and --result; or --origin-left and --origin-right, with "
+        "--end-left and --end-right or with --end. A column that is called by its option's name is "
+        "found without it, except for --cutoff, --cause, and the --subject of spells. So are "
+        "ADaM's AVAL and CNSR.",
     ).add_argument
     for role, meaning in _COLUMNS.items():
         add(f"--{role}", type=typed, metavar="COLUMN", help=meaning)
     for role, meaning in _IGNORED.items():
         add(f"--no-{role}", dest=role, action="store_const", const=False, help=meaning)
     add("--by", **_several("COLUMN"), help="columns that divide the subjects into groups")
+    add(
+        "--where",
+        nargs="+",
+        action=_Conditions,
+        metavar="COLUMN=VALUE",
+        help="read only these rows, such as PARAMCD=OS; repeat a column to allow several values",
+    )
+    add(
+        "--calendar-start",
+        type=typed,
+        metavar="TIME",
+        help="for a censored origin, the first date on which one was possible, or a number",
+    )
+    add("--lattice", type=float, metavar="STEP", help="for a censored origin, a discrete time step")
     add("--unit", metavar="UNIT", help=f"for dates and durations: {', '.join(SECONDS)}")
     add("--closed", choices=["right", "both"], help="(left, right] or [left, right]")
     add("--event-values", **_several("CODE"), help="the codes that mean an event")
@@ -151,6 +187,12 @@ def _add_spelling(command: argparse.ArgumentParser) -> None:
         help="more codes for a missing cell, such as -999, or status=9 in one column",
     )
     add("--categorical", **_several("COLUMN"), help="columns of labels, to take as written")
+    add(
+        "--no-value-labels",
+        dest="value_labels",
+        action="store_false",
+        help="keep the codes of a Stata or SPSS file",
+    )
     add("--skip", **_several("LINE", int), help="lines that are not data")
 
 

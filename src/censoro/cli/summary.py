@@ -11,7 +11,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from censoro.cli.inputs import describe
-from censoro.data.messages import exactly
+from censoro.data.messages import counted, exactly
 from censoro.results import Groups, Posterior
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ class Summary:
     before: float | None
     time_label: str
     warnings: list[str]
+    censored_origin: bool = False  # and then `result` is the duration's
 
     @property
     def posteriors(self) -> dict[Any, Posterior]:
@@ -65,9 +66,13 @@ class Summary:
     def facts(self) -> list[tuple[str, str]]:
         """The file, the data, the prior and the chains."""
         facts = list(self.account.items())
+        if self.censored_origin:
+            facts.append(("Curve", "That of the duration T, from the censored origin to the end."))
         for label, posterior in self.posteriors.items():
             if label is not None:
-                facts.append(("Group", f"{label}: {describe(posterior.data)}"))
+                rows = counted(len(posterior.data), "row")
+                told = rows if self.censored_origin else describe(posterior.data)
+                facts.append(("Group", f"{label}: {told}"))
             if self.causes:
                 facts += [("Prior", f"{cause}: {one!r}") for cause, one in posterior.prior.items()]
             else:

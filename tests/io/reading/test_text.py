@@ -71,7 +71,7 @@ REFUSED = [
     ("left,right\n", "no rows of data"),
     ("", "is empty"),
     ("<html><table>", "holds HTML"),
-    (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "is not text"),
+    (bytes(range(256)), "is not text"),
     (b"PK\x03\x04 cut short", "cannot be read as an Excel workbook"),
     (gzip.compress(CLEAN.encode())[:-9], "cannot be read as gzip"),
     ("left,right,weights\n1,2,0.5\n", "line 2: the row has a fractional weight ('0.5' in column"),

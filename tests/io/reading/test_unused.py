@@ -70,17 +70,17 @@ def test_columns_that_are_not_frequencies(read, column):
     read("left,right,{}\n1,2,{}\n2,3,{}\n".format(*column.split()))
 
 
-ENDPOINTS = "{},note,PARAMCD,time,event\n1,a,OS,9,0\n1,b,PFS,4,1\n2,c,OS,7,1\n2,d,PFS,7,1\n"
+ENDPOINTS = "{},note,outcome,time,event\n1,a,OS,9,0\n1,b,PFS,4,1\n2,c,OS,7,1\n2,d,PFS,7,1\n"
 
 
 @pytest.mark.parametrize("name", ["USUBJID", "id", "PatientID", "subject", "subj_no"])
 def test_one_subject_on_several_rows(read, name):
     content = ENDPOINTS.format(name)
-    words = f"2 subjects, such as '1' in column '{name}' on lines 2, 3.*covariates='PARAMCD'"
+    words = f"2 subjects, such as '1' in column '{name}' on lines 2, 3.*covariates='outcome'"
     with pytest.warns(UserWarning, match=words):
         pooled = read(content)
     assert read(content, subject=False) == pooled
-    assert read(content, covariates="PARAMCD")[0] == read(content, covariates=name)[0] == pooled
+    assert read(content, covariates="outcome")[0] == read(content, covariates=name)[0] == pooled
 
 
 def test_a_row_number_does_not_hide_the_subject(read):

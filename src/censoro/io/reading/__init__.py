@@ -1,4 +1,4 @@
-"""Survival data from CSV, Excel and Parquet files, as people save them."""
+"""Survival data from text, spreadsheets and statistical packages, as people save them."""
 
 # ruff: noqa: F401
 from censoro.io.reading.calls import read

@@ -7,10 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from censoro.data import SurvivalData
+from censoro.data import CensoredOriginData, SurvivalData
 from censoro.data.messages import counted
 from censoro.errors import DataError, warn
-from censoro.io.reading import causes, omissions, roles, totals
+from censoro.io.reading import (
+    adam,
+    causes,
+    omissions,
+    origins,
+    roles,
+    selection,
+    totals,
+    value_labels,
+)
 from censoro.io.reading.cells import clean, is_missing, text_of
 from censoro.io.reading.covariates import read_covariate
 from censoro.io.reading.fields import Field, naming_lines
@@ -42,7 +51,7 @@ _NAME_THE_STARTS = (
 class Reading:
     """All that was read from a file."""
 
-    data: SurvivalData
+    data: SurvivalData | CensoredOriginData
     covariates: dict[str, Field]
     table: Table
     columns: dict[str, Column]  # by role
@@ -60,9 +69,44 @@ class Reading:
 def read_file(path: Source, options: Options) -> Reading:
     """Read the data and the covariates, keeping track of where each row came from."""
     table, form = load(path, options)
+    options.check_form(form)
+    selection.choose_rows(table, options)
     totals.check_labels(table, options)
     columns = roles.role_columns(table, form, options)
+    as_adam = adam.with_censoring(table, columns, options)
+    if selection.check_endpoints(table, [*columns.values()], options, refuse=bool(as_adam)):
+        options = replace(options, subject=options.subject or False)  # one warning is enough
+    adam.check_unit(table, columns)
+    options = value_labels.in_labels(columns, as_adam or options)
     subjects = Subjects(columns["subject"], options) if "subject" in columns else None
+    visits = subjects if "result" in columns else None
+
+    data: SurvivalData | CensoredOriginData
+    if "origin_left" in columns:
+        ends, data, fields, rows = origins.read_windows(table, columns, options)
+        truncated = np.isfinite(data.end_right)
+    else:
+        ends, data, fields, rows = _read_lifetimes(table, columns, subjects, options)
+        truncated = np.isfinite(data.right)
+    _warn_of_censoring_before_cutoffs(table, rows[np.isinf(ends.right) & truncated])
+
+    covariates = {}
+    for name, column in roles.covariate_columns(table, columns, options).items():
+        values = read_covariate(column, options)
+        sources = visits.shared_rows(column, values)[visits.codes[rows]] if visits else rows
+        values = values.iloc[sources].reset_index(drop=True)
+        if values.dtype == "category":
+            values = values.cat.remove_unused_categories()
+        covariates[name] = Field(values, column, sources)
+    named = [field.column for field in covariates.values() if options.covariates is not True]
+    check_unused(Unused(ends, table, rows, [*columns.values(), *named]), columns, named, options)
+    return Reading(data, covariates, table, columns, rows, fields)
+
+
+def _read_lifetimes(
+    table: Table, columns: dict[str, Column], subjects: Subjects | None, options: Options
+) -> tuple[SurvivalData, SurvivalData, dict[str, Field], np.ndarray]:
+    """The two results of `_build`, their fields, and the table's first row for each of theirs."""
     visits = subjects if "result" in columns else None
     rows = visits.first if visits else np.arange(len(table.lines))
 
@@ -105,20 +149,7 @@ def read_file(path: Source, options: Options) -> Reading:
         by_role.setdefault("cutoff", times["cutoff"][rows[keep]])
     with naming_lines(fields, columns.get("origin"), {k: m[keep] for k, m in marked.items()}):
         ends, data = _build(by_role, closed or "right")
-    _warn_of_censoring_before_cutoffs(ends, data, table, rows[keep])
-
-    covariates = {}
-    for name, column in roles.covariate_columns(table, columns, options).items():
-        values = read_covariate(column, options)
-        sources = (visits.shared_rows(column, values) if visits else rows)[keep]
-        values = values.iloc[sources].reset_index(drop=True)
-        if values.dtype == "category":
-            values = values.cat.remove_unused_categories()
-        covariates[name] = Field(values, column, sources)
-    named = [field.column for field in covariates.values() if options.covariates is not True]
-    unused = Unused(ends, table, rows[keep], [*columns.values(), *named])
-    check_unused(unused, columns, named, options)
-    return Reading(data, covariates, table, columns, rows[keep], fields)
+    return ends, data, fields, rows[keep]
 
 
 def _status(
@@ -146,16 +177,8 @@ def _status(
         seen = np.isfinite(times["right"])
         return np.where(seen | np.isfinite(times["left"]), seen, np.nan)
     if not visits:
-        _refuse_unobserved(column, np.isnan(status), "gives no status", options, hint)
+        omissions.refuse_unobserved(column, np.isnan(status), "gives no status", options, hint)
     return status
-
-
-def _refuse_unobserved(
-    column: Column, blank: np.ndarray, cause: str, options: Options, hint: str = ""
-) -> None:
-    if "unobserved" not in options.omit:
-        remedy = f"Fill it in.{hint} {omissions.REMEDIES['unobserved']}"
-        column.refuse_rows(blank, cause, remedy, skip=True)
 
 
 def _intervals(column: Column, options: Options) -> tuple[Column, Column, Any]:
@@ -174,7 +197,7 @@ def _times(
     table = next(iter(columns.values())).table
     values, scale, dated = read_times(columns, roles.fixed_date(table, "origin", options), options)
     if options.has_cutoff and "cutoff" not in columns:
-        cutoff = roles.fixed_cutoff(table, dated, scale, options)
+        cutoff = roles.fixed_time(table, "cutoff", dated, scale, options)
         values["cutoff"] = np.full(len(table.lines), cutoff)
     no_origin = np.zeros(len(table.lines), bool)
     if origin := columns.get("origin"):
@@ -182,7 +205,7 @@ def _times(
             rows = subjects.shared_rows(origin, values["origin"])
             values["origin"] = values["origin"][rows][subjects.codes]
         no_origin = ~np.isfinite(values["origin"])
-        _refuse_unobserved(origin, no_origin, "gives no origin to count from", options)
+        omissions.refuse_unobserved(origin, no_origin, "gives no origin to count from", options)
         values["origin"] = np.where(no_origin, np.nan, values["origin"])
     start = values.pop("origin", 0.0)
     return {role: (times - start) / scale for role, times in values.items()}, no_origin
@@ -198,11 +221,9 @@ def _build(values: dict[str, Any], closed: Any) -> tuple[SurvivalData, SurvivalD
     return ends, SurvivalData(**values, closed=closed, **more) if more else ends
 
 
-def _warn_of_censoring_before_cutoffs(
-    ends: SurvivalData, data: SurvivalData, table: Table, rows: np.ndarray
-) -> None:
+def _warn_of_censoring_before_cutoffs(table: Table, censored: np.ndarray) -> None:
     """The date on which a study closed is called its cutoff too, and truncates nobody."""
-    if len(censored := rows[np.isinf(ends.right) & np.isfinite(data.right)]):
+    if len(censored):
         warn(
             f"{table.source}: an event between the censoring and the cutoff is assumed for "
             f"{counted(len(censored), 'right-censored row')} ({table.listing(censored)}), since a "

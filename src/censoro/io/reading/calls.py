@@ -6,7 +6,7 @@ import datetime
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, overload
 
-from censoro.data import SurvivalData
+from censoro.data import CensoredOriginData, SurvivalData
 from censoro.io.reading.assembly import read_file
 from censoro.io.reading.options import Options
 from censoro.io.reading.sources import Source
@@ -17,8 +17,17 @@ if TYPE_CHECKING:
 Names = str | Iterable[str]
 Codes = str | float | Iterable[str | float]
 ColumnCodes = Mapping[str, Codes]
+Data = SurvivalData | CensoredOriginData
 
 
+@overload
+def read(  # type: ignore[overload-overlap]
+    path: Source, *, origin_left: str, covariates: Literal[False] | None = None, **options: Any
+) -> CensoredOriginData: ...
+@overload
+def read(  # type: ignore[overload-overlap]
+    path: Source, *, origin_left: str, covariates: Names | Literal[True], **options: Any
+) -> tuple[CensoredOriginData, pd.DataFrame]: ...
 @overload
 def read(
     path: Source, *, covariates: Literal[False] | None = None, **options: Any
@@ -38,6 +47,12 @@ def read(  # type: ignore[misc]
     interval: str | None = None,
     subject: str | Literal[False] | None = None,
     result: str | None = None,
+    origin_left: str | None = None,
+    origin_right: str | None = None,
+    end_left: str | None = None,
+    end_right: str | None = None,
+    end: str | None = None,
+    where: Mapping[str, Any] | None = None,
     entry: str | Literal[False] | None = None,
     weights: str | Literal[False] | None = None,
     cutoff: str | float | datetime.date | Literal[False] | None = None,
@@ -49,9 +64,12 @@ def read(  # type: ignore[misc]
     reversals: Literal["refuse", "ignore"] = "refuse",
     omit: Names = (),
     origin: str | datetime.date | None = None,
+    calendar_start: str | float | datetime.date | None = None,
+    lattice: float | None = None,
     unit: str | None = None,
     covariates: Names | bool | None = None,
     categorical: Names = (),
+    value_labels: bool = True,
     missing: Codes | ColumnCodes | Iterable[str | float | ColumnCodes] = (),
     skip: int | Iterable[int] = (),
     sheet: str | None = None,
@@ -60,13 +78,16 @@ def read(  # type: ignore[misc]
     decimal: Literal[".", ","] | None = None,
     day_first: bool | None = None,
     date_format: str | None = None,
-) -> SurvivalData | tuple[SurvivalData, pd.DataFrame]:
-    """Read survival data from a CSV, TSV, Excel or Parquet file.
+) -> Data | tuple[Data, pd.DataFrame]:
+    """Read survival data from a CSV, TSV, Excel, ODS, Parquet, SAS, Stata or SPSS file.
 
     Name the columns of one form: `left` and `right`; `time` and `event`; `time` and `occurred`;
     `interval`; or `subject`, `time` and `result`. A column that is called by its keyword need
     not be named, except for `cutoff`, `cause`, and the `subject` of spells. With `cause` or
     `cutoff`, `time` needs no status. Letter case and stray spaces do not matter.
+
+    An ADaM file's AVAL and CNSR need not be named either: CNSR is 0 for an event. `origin_left`
+    and `origin_right`, with `end_left` and `end_right` or with `end`, give `CensoredOriginData`.
 
     Other columns are looked at for signs of a misreading: a status that contradicts the ends,
     frequencies, cutoffs, causes, and a subject on several rows. False for `event`, `weights`,
@@ -84,6 +105,14 @@ def read(  # type: ignore[misc]
             each subject, from the last negative result to the first positive one. In any other
             form, rows with one label are spells of one subject, which start at `entry`.
         result: Whether the event had happened by that visit.
+        origin_left: A censored origin lies in (origin_left, origin_right], in calendar time. A
+            date without a time of day stands for that whole day, and needs `closed`.
+        origin_right: The other limit of the origin.
+        end_left: With a censored origin, the end lies in (end_left, end_right].
+        end_right: The other limit of the end.
+        end: In place of those two, the time of the end, or of censoring if `event` says so.
+        where: The rows to read, as a value or a list of values for each of some columns, such as
+            {"PARAMCD": "OS"}. A row must match in all of them.
         entry: As in `SurvivalData`. False ignores a column of that name.
         weights: Likewise.
         cutoff: A row is seen only because its event came by then. A column, or one number or date
@@ -99,10 +128,15 @@ def read(  # type: ignore[misc]
             result, time or status. "prevalent": those whose event came by the origin, by their
             entry or by their first visit; the others then enter at their first visit.
         origin: The column from which times count, or one date for all rows.
+        calendar_start: With a censored origin, the number or date at which calendar time is 0:
+            the first day on which an origin was possible. Dates need it.
+        lattice: As in `CensoredOriginData`.
         unit: For dates and durations: "seconds", "minutes", "hours", "days", "weeks", "months"
             or "years".
         covariates: Columns to return as well, or True for all the others.
         categorical: Columns whose cells are labels, to be taken as they are written.
+        value_labels: Whether statuses, causes and covariates take the value labels of a Stata or
+            SPSS file. Options may name a value by its code or its label.
         missing: More codes for a missing time, result or covariate, such as -999. Those of one
             column, which may be the status, are given as in {"status": 9}.
         skip: Lines to leave out, numbered as errors number them.

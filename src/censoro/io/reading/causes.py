@@ -14,7 +14,7 @@ from censoro.errors import DataError, warn
 from censoro.io.reading.cells import code_of, is_missing, quoted, text_of
 from censoro.io.reading.covariates import is_categorical, read_labels, with_whole_numbers
 from censoro.io.reading.options import Options
-from censoro.io.reading.statuses import codes_in, holdings, read_status, suggests_no_event
+from censoro.io.reading.statuses import codes_in, holdings, may_mark_censoring, read_status
 from censoro.io.reading.table import Column
 from censoro.io.reading.visits import Subjects
 
@@ -37,7 +37,9 @@ def status_from_causes(column: Column, options: Options, *, visits: bool) -> np.
     codes = list(map(code_of, column.values))
     cells = column.table.unchecked_column(column.position).values
     # A cell that `missing` has emptied gives no status, even where a blank one is censored.
-    emptied = np.array([cell != value for cell, value in zip(cells, column.values, strict=True)])
+    emptied = np.array(
+        [cell != value == "" for cell, value in zip(cells, column.values, strict=True)]
+    )
     blank = np.array(list(map(is_missing, column.values)))
     unknown = codes_in(options.unknown_cause) & set(codes)
     if both := unknown & codes_in(options.censored_values):
@@ -49,7 +51,9 @@ def status_from_causes(column: Column, options: Options, *, visits: bool) -> np.
     given = {code for code, empty in zip(codes, blank, strict=True) if not empty} - unknown
     blanks = {code for code, own in zip(codes, blank & ~emptied, strict=True) if own} - unknown
     censored = codes_in(options.censored_values) & set(codes)
-    if not (options.censored_values or suggests_no_event(column.name)):
+    # A label that is not known to mean censoring may mean it all the same.
+    unclear = may_mark_censoring(column) or (column.labelled and 0 in column.variable.labels)
+    if not (options.censored_values or unclear):
         if "0" in given:
             censored = {"0"}
         # Under a cutoff, or as NA beside empty cells, a blank may as well be an unknown cause.
@@ -101,7 +105,8 @@ def read_causes(
     named = replace(
         column, values=["" if e else v for e, v in zip(empty, column.values, strict=True)]
     )
-    _refuse_text_among_numbers(named, options)
+    if not column.labelled:
+        _refuse_text_among_numbers(named, options)
     labels = with_whole_numbers(read_labels(named, options), column, options)
     _refuse_without_event(column, ~labels.isna(), status, subjects)
     _warn_of_false_causes(named, (status == 0).any(), options)

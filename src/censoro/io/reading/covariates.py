@@ -40,7 +40,7 @@ def read_covariate(column: Column, options: Options) -> pd.Series:
     identifiers = any(_IDENTIFIER.fullmatch(str(c)) for c in given if isinstance(c, str | int))
     if identifiers and all(re.fullmatch(r"\d\d?", str(cell)) for cell in given):
         identifiers = False  # such as ages padded to two digits
-    if is_categorical(column.name, options) or identifiers:
+    if is_categorical(column.name, options) or identifiers or column.labelled:
         return read_labels(column, options)
     if given and {str(cell).lower() for cell in given} <= {"true", "false"}:
         truths = np.array([None if is_missing(c) else str(c).lower() == "true" for c in cells])
@@ -75,9 +75,12 @@ def read_labels(column: Column, options: Options) -> pd.Series:
     """The column as categories. Labels that look like one another's slips are refused."""
     import pandas as pd
 
-    as_written = is_categorical(column.name, options)
+    as_written = is_categorical(column.name, options) or column.labelled
     texts = list(map(text_of, column.values))
     labels = sorted(set(texts) - ({""} if as_written else _NO_LABEL), key=_natural)
+    if column.labelled:  # in the order of their codes, so that the lowest is the reference
+        order = {label: i for i, label in enumerate(column.variable.labels.values())}
+        labels.sort(key=lambda label: order.get(label, len(order)))
     if not as_written:
         _check_spellings(column, texts, labels)
     codes = pd.Index(labels, object).get_indexer(texts)

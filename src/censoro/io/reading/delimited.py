@@ -50,7 +50,9 @@ def _separator(head: list[str], given: str | None, source: str, options: Options
             if separator != " " or given or not below or max(below) >= width:
                 return separator if width > 1 else _NONE
     if "\0" in "".join(head):
-        raise DataError(f"{source} is not text, Excel or Parquet. Export it as CSV UTF-8.")
+        raise DataError(
+            f"{source} is not text, nor in any format that censoro knows. Export it as CSV UTF-8."
+        )
     _split(head, given or ",", source, whole=len(head) < DEPTH)  # an open quote hides a header
     raise no_header(tried, options)
 

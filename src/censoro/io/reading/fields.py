@@ -8,6 +8,7 @@ import numpy as np
 
 from censoro.errors import DataError
 from censoro.io.reading import omissions
+from censoro.io.reading.options import TIMES
 from censoro.io.reading.table import Column
 
 
@@ -36,7 +37,7 @@ def naming_lines(
             raise DataError(f"{table.source}: {error}") from None
     roles = ["time" if r in ("left", "right") and "time" in fields else r for r in fault.columns]
     shown = [fields[role] for role in roles if role in fields]
-    shown = shown or [fields[role] for role in ("left", "right", "time") if role in fields]
+    shown = shown or [fields[role] for role in TIMES if role in fields]
     rows = shown[-1].rows[fault.rows]
     cells = [(field.column, field.rows[fault.rows[0]]) for field in shown]
     if origin and "weights" not in fault.columns:

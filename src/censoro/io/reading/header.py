@@ -11,7 +11,7 @@ import numpy as np
 from censoro.errors import DataError
 from censoro.io.reading.cells import clean, quoted, text_of
 from censoro.io.reading.decoding import UNDECODED, decodings
-from censoro.io.reading.options import NAME_THE_COLUMNS, ROLES, Options
+from censoro.io.reading.options import ADAM, NAME_THE_WINDOWS, ORIGIN_TIMES, ROLES, Options
 from censoro.io.reading.table import Table
 
 # The header must be among this many rows from the top.
@@ -71,6 +71,11 @@ def locate(table: Table, name: str) -> int:
     return found[0]
 
 
+def is_adam(names: Sequence[str]) -> bool:
+    """Whether these are the columns of ADaM's data set for times to event."""
+    return all(positions(names, name) for name in ADAM.values())
+
+
 def find_header(table: Table, options: Options) -> Header | None:
     """The first row that has all the columns of a form."""
     forms = options.forms
@@ -80,6 +85,8 @@ def find_header(table: Table, options: Options) -> Header | None:
         for row, cells in enumerate(table.cells[:DEPTH] if group else ()):
             names = [] if table.lines[row] in options.skip else names_of(cells)
             found = [form for form in group if all(positions(names, n) for n in form.values())]
+            if all(set(form) <= {"subject", "time", "cause"} for form in found) and is_adam(names):
+                found += _adam_forms(group, names, options)
             if found:
                 # Merged cells repeat the names in the next row.
                 header = Header(row, options.preferred(found))
@@ -90,9 +97,18 @@ def find_header(table: Table, options: Options) -> Header | None:
     return None
 
 
+def _adam_forms(
+    forms: list[dict[str, str]], names: Sequence[str], options: Options
+) -> list[dict[str, str]]:
+    """The forms of a time and an event, with ADaM's column for each that the user has not named."""
+    unnamed = {role: name for role, name in ADAM.items() if not getattr(options, role)}
+    forms = [form | unnamed for form in forms if form.keys() >= ADAM.keys()]
+    return [form for form in forms if all(positions(names, name) for name in form.values())]
+
+
 def no_header(tables: Sequence[Table], options: Options) -> DataError:
     """The error for a file without the columns. It quotes the row that is most like a header."""
-    forms = options.forms
+    forms = [form for form in options.forms if options.names_windows or "origin_left" not in form]
     wanted = {name for form in forms for name in form.values()}
     rows = [(t, i, names_of(cells)) for t in tables for i, cells in enumerate(t.cells[:DEPTH])]
     rows = [row for row in rows if any(row[2])]
@@ -112,7 +128,9 @@ def no_header(tables: Sequence[Table], options: Options) -> DataError:
     named = any(getattr(options, role) for role in ROLES)
     if not named and len(forms) > 1 and not any(positions(names, name) for name in wanted):
         fault = "no header with columns called left and right, or time and event."
-    remedy = NAME_THE_COLUMNS
+    remedy = options.naming_remedy
+    if not options.names_windows and any(positions(names, n) for n in ORIGIN_TIMES[:4]):
+        remedy = NAME_THE_WINDOWS
     for role, meaning in (
         ("cause", "is blank on censored rows"),
         ("cutoff", "truncates the times"),

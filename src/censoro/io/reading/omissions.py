@@ -4,7 +4,8 @@ import numpy as np
 
 from censoro.data.messages import counted
 from censoro.errors import DataError, warn
-from censoro.io.reading.table import Table
+from censoro.io.reading.options import Options
+from censoro.io.reading.table import Column, Table
 
 REMEDIES = {
     "unobserved": "To leave out those whose outcome is not known, give omit='unobserved'.",
@@ -38,6 +39,14 @@ def of_whole_subjects(values: dict[str, np.ndarray], subject: np.ndarray) -> dic
     np.fmin.at(entry, subject, values.get("entry", 0.0))
     rows = marked(values | {"entry": entry[subject]}, False)
     return {kind: np.bincount(subject, chosen)[subject] > 0 for kind, chosen in rows.items()}
+
+
+def refuse_unobserved(
+    column: Column, blank: np.ndarray, cause: str, options: Options, hint: str = ""
+) -> None:
+    """Refuse the `blank` rows, unless they are to be left out."""
+    if "unobserved" not in options.omit:
+        column.refuse_rows(blank, cause, f"Fill it in.{hint} {REMEDIES['unobserved']}", skip=True)
 
 
 def kept(table: Table, rows: np.ndarray, omitted: dict[str, np.ndarray], noun: str) -> np.ndarray:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from censoro.arguments import check_method, checked_count
+from censoro.arguments import check_method, checked_count, checked_lattice
 from censoro.data.checks import check_closed
 from censoro.errors import DataError
 
@@ -18,9 +18,14 @@ FORMS = (
     ("time", "event"),
     ("time", "occurred"),
     ("interval",),
+    ("origin_left", "origin_right", "end_left", "end_right"),
+    ("origin_left", "origin_right", "end", "event"),
+    ("origin_left", "origin_right", "end"),
 )
+ADAM = {"time": "AVAL", "event": "CNSR"}
 ROLES = tuple(dict.fromkeys(role for form in FORMS for role in form))
-TIMES = ("left", "right", "time", "interval")
+ORIGIN_TIMES = ("origin_left", "origin_right", "end_left", "end_right", "end")
+TIMES = ("left", "right", "time", "interval", *ORIGIN_TIMES)
 STATUSES = ("event", "occurred", "result")
 OMISSIONS = ("unobserved", "prevalent")
 DAY = 86400.0
@@ -37,6 +42,10 @@ NAME_THE_COLUMNS = (
     "Name the columns with left= and right=; time= and event=; time= and occurred=; interval=; "
     "or subject=, time= and result=."
 )
+NAME_THE_WINDOWS = (
+    "For a censored origin, name origin_left= and origin_right=, with end_left= and end_right=, or "
+    "with end= and any event=."
+)
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -52,6 +61,12 @@ class Options:
     interval: str | None = None
     subject: str | Literal[False] | None = None
     result: str | None = None
+    origin_left: str | None = None
+    origin_right: str | None = None
+    end_left: str | None = None
+    end_right: str | None = None
+    end: str | None = None
+    where: Any = None
     entry: str | Literal[False] | None = None
     weights: str | Literal[False] | None = None
     cutoff: str | float | datetime.date | Literal[False] | None = None
@@ -63,9 +78,12 @@ class Options:
     reversals: str = "refuse"
     omit: Any = ()
     origin: str | datetime.date | None = None
+    calendar_start: str | float | datetime.date | None = None
+    lattice: float | None = None
     unit: str | None = None
     covariates: Any = None
     categorical: Any = ()
+    value_labels: bool = True
     missing: Any = ()
     skip: Any = ()
     sheet: str | None = None
@@ -84,6 +102,8 @@ class Options:
         if self.covariates is not True:
             self.covariates = () if self.covariates is False else several(self.covariates)
         self.skip = tuple(checked_count(line, "skip", 1) for line in several(self.skip))
+        self.where = _conditions(self.where)
+        self.lattice = checked_lattice(self.lattice)
         self._check_names()
         self._check_spelling()
         if self.closed is not None:
@@ -102,6 +122,16 @@ class Options:
         return self.cutoff is not None and self.cutoff is not False
 
     @property
+    def names_windows(self) -> bool:
+        """Whether some column of a censored origin is named."""
+        return any(getattr(self, role) for role in ORIGIN_TIMES)
+
+    @property
+    def naming_remedy(self) -> str:
+        """Which columns go together."""
+        return NAME_THE_WINDOWS if self.names_windows else NAME_THE_COLUMNS
+
+    @property
     def forms(self) -> list[dict[str, str]]:
         """The forms that have all the named roles, each with its columns' names by role."""
         named = {role for role in ROLES if getattr(self, role)}
@@ -110,22 +140,44 @@ class Options:
         # A column of causes can be the status. Under a cutoff every row has its event.
         forms += [("time", "cause")] if self.cause else [("time",)] * self.has_cutoff
         if self.subject:  # whose rows are spells, unless they are visits
-            forms += [("subject", *form) for form in forms if "subject" not in form]
+            forms += [
+                ("subject", *form) for form in forms if not {"subject", "origin_left"} & set(form)
+            ]
         fitting = [form for form in forms if named <= set(form) and not ignored & set(form)]
         if not fitting:
             given = ", ".join(
                 f"{role}={'False' * (role in ignored)}" for role in ROLES if role in named | ignored
             )
-            raise DataError(f"{given} do not go together. {NAME_THE_COLUMNS}")
+            raise DataError(f"{given} do not go together. {self.naming_remedy}")
         return [{role: getattr(self, role) or role for role in form} for form in fitting]
 
     def preferred(self, forms: list[dict[str, str]]) -> list[dict[str, str]]:
         """Of the forms that a header fits, those that do not give way to another."""
+        forms = [form for form in forms if "origin_left" not in form] or forms
+        if all("origin_left" in form for form in forms):
+            return forms[:1] if all("end" in form for form in forms) else forms[:2]
         if self.subject and (visits := [form for form in forms if "result" in form]):
             return visits
         if any(set(STATUSES) & set(form) for form in forms):
             return [form for form in forms if "time" not in form or set(STATUSES) & set(form)]
         return forms
+
+    def check_form(self, form: Iterable[str]) -> None:
+        """Refuse the options that the form of the data has no use for."""
+        if "origin_left" not in form:
+            for name in ("calendar_start", "lattice"):
+                if getattr(self, name) is not None:
+                    raise DataError(f"Only a censored origin takes {name}=. {NAME_THE_WINDOWS}")
+        elif self.origin is not None:
+            raise DataError(
+                "origin= is for an origin that is known. Leave it out, and give the start of "
+                "calendar time as calendar_start=."
+            )
+        elif self.cause or "prevalent" in self.omit:
+            given = "cause=" if self.cause else "omit='prevalent'"
+            raise DataError(f"A censored origin does not go with {given}. Leave that out.")
+        elif "event" not in form and (self.event_values or self.censored_values):
+            raise DataError("event_values= and censored_values= need a column of statuses.")
 
     def _check_names(self) -> None:
         names = [(role, getattr(self, role)) for role in (*ROLES, "cause")]
@@ -152,6 +204,8 @@ class Options:
     def _check_spelling(self) -> None:
         if self.decimal is not None:
             check_method(self.decimal, (".", ","), "decimal")
+        if self.value_labels not in (True, False):
+            raise ValueError(f"value_labels must be True or False, not {self.value_labels!r}.")
         if self.day_first not in (None, True, False):
             raise ValueError(f"day_first must be True or False, not {self.day_first!r}.")
         if self.separator is not None:
@@ -171,6 +225,20 @@ class Options:
             raise ValueError(
                 f"date_format must be 'serial' or like '%d/%m/%Y', not {self.date_format!r}."
             )
+
+
+def _conditions(where: Any) -> dict[str, tuple[Any, ...]]:
+    """The values that `where` allows, by column."""
+    if where is None:
+        return {}
+    if isinstance(where, Mapping):
+        conditions = {name: ("",) if one is None else several(one) for name, one in where.items()}
+        if all(isinstance(name, str) and values for name, values in conditions.items()):
+            return conditions
+    raise ValueError(
+        f"where takes a value or a list of values for each column, such as {{'PARAMCD': 'OS'}}, "
+        f"not {where!r}."
+    )
 
 
 def several(values: Any) -> tuple[Any, ...]:

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any, cast
 
 from censoro.errors import DataError
-from censoro.io.reading import dates
+from censoro.io.reading import dates, value_labels
 from censoro.io.reading.cells import clean, code_of, quoted, text_of
 from censoro.io.reading.decoding import UNDECODED, encoding_remedy
 from censoro.io.reading.header import locate, positions
@@ -37,7 +37,7 @@ def role_columns(table: Table, form: dict[str, int], options: Options) -> dict[s
         columns["cutoff"] = _column(table, locate(table, cutoff), "cutoff", options)
 
     origin = options.origin
-    if origin is None and positions(table.names, "origin"):
+    if origin is None and "origin_left" not in form and positions(table.names, "origin"):
         kinds = [kind_of(columns[role], options.date_format) for role in TIMES if role in columns]
         origin = "origin" if "date" in kinds else None
     if isinstance(origin, str) and fixed_date(table, "origin", options) is None:
@@ -62,7 +62,12 @@ def _column(table: Table, position: int, role: str, options: Options, hint: str 
         plain = [code for code in plain if code_of(clean(code)) not in ("0", "1")]
     elif role in ("event", "occurred", "cause", "subject", "weights"):
         plain = []
-    return table.column(position, role, plain + own, hint)
+    if position not in table.variables:
+        return table.column(position, role, plain + own, hint)
+    cells = table.unchecked_column(position)
+    absent = value_labels.stored(cells, plain + own)
+    absent += value_labels.declared_missing(cells, role, options)
+    return value_labels.labelled(table.column(position, role, absent, hint), options)
 
 
 def _is_time(text: str, options: Options) -> bool:
@@ -80,23 +85,25 @@ def _dates(value: Any, options: Options) -> dates.Readings:
     return dates.parse(clean(value), options.date_format) or dates.parse(clean(value))
 
 
-def fixed_cutoff(table: Table, dated: bool, scale: float, options: Options) -> float:
-    """The one cutoff of all rows, measured as the file's times are: `scale` to a unit."""
-    if dated and _dates(options.cutoff, options):
-        return dates.seconds(cast(datetime, fixed_date(table, "cutoff", options)))
-    if not dated and (number := _number(options.cutoff)) is not None:
+def fixed_time(table: Table, role: str, dated: bool, scale: float, options: Options) -> float:
+    """The one "cutoff" or "calendar_start", measured as the file's times are: `scale` to a unit."""
+    value = getattr(options, role)
+    if dated and _dates(value, options):
+        return dates.seconds(cast(datetime, fixed_date(table, role, options)))
+    if not dated and (number := _number(value)) is not None:
         return number * scale
     kind, example = ("dates", "'2020-01-31'") if dated else ("not dates", "30")
     serial = " If they are a spreadsheet's day numbers, give date_format='serial'." * (not dated)
+    give = "Name a column of cutoffs, or give" if role == "cutoff" else "Give"
     raise DataError(
-        f"{table.source}: the times are {kind}, and the cutoff {quoted(options.cutoff)} must be "
-        f"written as they are. Name a column of cutoffs, or give one such as cutoff={example}."
-        f"{serial}"
+        f"{table.source}: the times are {kind}, and the {role.replace('_', ' ')} "
+        f"{quoted(value)} must be written as they are. {give} one such as "
+        f"{role}={example}.{serial}"
     )
 
 
 def fixed_date(table: Table, role: str, options: Options) -> datetime | None:
-    """The one "origin" or "cutoff" of all rows, if that option is a date and not a column."""
+    """The one "origin", "cutoff" or "calendar_start", if that is a date and not a column."""
     value = getattr(options, role)
     if not value or (isinstance(value, str) and positions(table.names, value)):
         return None

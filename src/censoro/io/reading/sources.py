@@ -4,26 +4,36 @@ import gzip
 import io
 import os
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from censoro.errors import DataError
-from censoro.io.reading import delimited, limits, parquet, workbooks
+from censoro.io.reading import delimited, foreign, limits, parquet, workbooks
 from censoro.io.reading.header import blank_rows, find_header, locate, names_of, no_header
 from censoro.io.reading.options import TIMES, Options
+from censoro.io.reading.records import KINDS, read_records
 from censoro.io.reading.table import Table
 
 Source = str | os.PathLike[str] | IO[Any]
 
-_BINARY = (
-    (b"PK\x03\x04", workbooks.read_xlsx, "an Excel workbook"),
-    (b"\xd0\xcf\x11\xe0", workbooks.read_xls, "an Excel workbook"),
-    (b"PAR1\x15", parquet.read_parquet, "Parquet"),
-    (b"PAR1\x19", parquet.read_parquet, "Parquet"),
-)
-_FOREIGN = re.compile(rb"(?i)(?:\xef\xbb\xbf)?\s*(?:<(?:!doctype|html|table|\?xml)|%PDF|\[?\s*\{)")
+_RECORDS = {
+    "xport": rb"HEADER RECORD\*{7}LIB(?:RARY|V8)",
+    "sas7bdat": rb"\0{12}\xc2\xea\x81\x60",
+    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "sav": rb"\$FL[23]@\(#\)",
+}
+# The first bytes, the reader, and what the format is called.
+_BINARY: list[tuple[bytes, Callable[[bytes, str, Options], Table], str]] = [
+    (rb"PK\x03\x04.{26}mimetype", workbooks.read_zipped, "an OpenDocument workbook"),
+    (rb"PK\x03\x04", workbooks.read_zipped, "an Excel workbook"),
+    (rb"\xd0\xcf\x11\xe0", workbooks.read_xls, "an Excel workbook"),
+    (rb"PAR1[\x15\x19]", parquet.read_parquet, "Parquet"),
+    *((mark, partial(read_records, kind), KINDS[kind][0]) for kind, mark in _RECORDS.items()),
+]
 _CHUNK = 1 << 22
 
 
@@ -86,7 +96,7 @@ def _cells(content: bytes, source: str, options: Options) -> Table:
         if content.startswith(b"\x1f\x8b"):
             content = _bounded(gzip.GzipFile(fileobj=io.BytesIO(content)), source)
         for mark, reader, kind in _BINARY:  # noqa: B007
-            if content.startswith(mark):
+            if re.match(mark, content, re.DOTALL):
                 return reader(content, source, options)
     except (DataError, ImportError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
@@ -95,8 +105,7 @@ def _cells(content: bytes, source: str, options: Options) -> Table:
             f"{source} cannot be read as {kind} ({error}). It may be damaged, cut short or locked "
             "by a password. Save it again."
         ) from error
-    if _FOREIGN.match(content):
-        raise DataError(f"{source} holds HTML, XML, JSON or PDF. Save it as CSV or .xlsx.")
+    foreign.refuse_known(content, source)
     if options.sheet is not None:
         raise DataError(f"{source} is text, and has no sheets. Leave out sheet=.")
     return delimited.read_text(content, source, options)

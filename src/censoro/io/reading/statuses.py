@@ -21,6 +21,7 @@ _NO_EVENT = re.compile(
     r"|^(?:is |still )?(?:active|ongoing|running|working|retained|healthy)$"
     r"|\b(?:no|not|non|never) ?(?:event|dead|died|death|fail|relaps|recurr|progress)[a-z]*$"
 )
+_NEGATED = re.compile(r"\b(?:un|non?|not)[ -]?(?:cens|zens|alive|living|\w* ?free)", re.IGNORECASE)
 _CODES_SHOWN = 8
 
 
@@ -42,7 +43,7 @@ def read_status(column: Column, options: Options) -> np.ndarray:
     absent = _absent(options, set(codes), {code: present[code] for code in rest})
 
     if not listed:
-        events, censored = (set(), set()) if suggests_no_event(column.name) else (YES, NO)
+        events, censored = (set(), set()) if may_mark_censoring(column) else (YES, NO)
     # One code that is left over must be the opposite. Of several, one may be a slip.
     elif len(rest) == 1 and listed & set(codes) and not (events and censored):
         if absent:
@@ -78,6 +79,16 @@ def read_status(column: Column, options: Options) -> np.ndarray:
 def suggests_no_event(name: str) -> bool:
     """Whether 1 may mean no event in a column of this name."""
     return any(_NO_EVENT.search(spell(name)) for spell in (words_of, folded))
+
+
+def means_no_event(label: str) -> bool:
+    """Whether a value label says that there was no event: "Censored", but not "Uncensored"."""
+    return suggests_no_event(label) and not _NEGATED.search(label)
+
+
+def may_mark_censoring(column: Column) -> bool:
+    """Whether the column's name, or its description in the file, leaves the meaning of 1 open."""
+    return suggests_no_event(column.name) or suggests_no_event(column.variable.description)
 
 
 def holdings(cells: list[Cell]) -> str:

@@ -11,14 +11,23 @@ import numpy as np
 from censoro.errors import DataError
 from censoro.io.reading.cells import Cell, clean, code_of, quoted, text_of
 from censoro.io.reading.decoding import UNDECODED, encoding_remedy
-from censoro.io.reading.options import STATUSES
+from censoro.io.reading.options import ORIGIN_TIMES, STATUSES
 
 UNCALCULATED = "#UNCALCULATED"
 _ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "####")
 _LINES_SHOWN = 3
 # The roles in which a cell may be blank, and those in which that leaves its row without an outcome.
-_MAY_BE_BLANK = ("left", "right", "visit", "result", "cause", "covariate")
-_OUTCOMES = ("time", "interval", "event", "occurred", "origin")
+_MAY_BE_BLANK = ("left", "right", "visit", "result", "cause", "covariate", *ORIGIN_TIMES[:4])
+_OUTCOMES = ("time", "interval", "event", "occurred", "origin", "end")
+
+
+@dataclass(frozen=True)
+class Variable:
+    """What a SAS, Stata or SPSS file says about one of its columns."""
+
+    description: str = ""
+    labels: dict[Cell, str] = field(default_factory=dict)  # by code, in the codes' order
+    missing: set[Cell] = field(default_factory=set)  # the cells that it declares missing
 
 
 @dataclass
@@ -35,6 +44,7 @@ class Table:
     names: list[str] = field(default_factory=list)
     decimal: str | None = None  # as the cells read so far have shown it
     date_order: str | None = None
+    variables: dict[int, Variable] = field(default_factory=dict)  # by position
 
     def keep(self, rows: np.ndarray) -> None:
         """Keep only these rows."""
@@ -92,6 +102,12 @@ class Column:
     values: list[Cell]
     role: str = ""  # a keyword of `read`, "visit" for a visit's time, or "covariate"
     hint: str = ""  # added to the remedy of any error
+    labelled: bool = False  # whether the file's value labels stand for its codes in `values`
+
+    @property
+    def variable(self) -> Variable:
+        """What the file says about the column."""
+        return self.table.variables.get(self.position, Variable())
 
     @property
     def name(self) -> str:
@@ -104,7 +120,9 @@ class Column:
 
     def quote(self, row: int) -> str:
         """Such as "'12' in column 'left'"."""
-        return f"{quoted(self.table.cells[row, self.position])} in column {quoted(self.name)}"
+        cell = clean(self.table.cells[row, self.position])
+        label = f" ({quoted(self.variable.labels[cell])})" if cell in self.variable.labels else ""
+        return f"{quoted(cell)}{label} in column {quoted(self.name)}"
 
     def first_cell(self, marked: Any) -> str:
         """The whole text of the first cell that holds one of the `marked` values."""

@@ -73,17 +73,19 @@ def check_unused(
     unused: Unused, columns: dict[str, Column], named: Sequence[Column], options: Options
 ) -> None:
     """Look for a column of each role that has none. `named` are covariates asked for."""
+    windows = "origin_left" in columns  # and then `unused.data` are the windows of the ends
     # Beside a column of times, a status belongs to those and not to the ends.
-    if "time" not in columns and options.event is None and not unused.called("time"):
+    if not columns.keys() & {"time", "end"} and options.event is None and not unused.called("time"):
         for at in unused.called(_STATUS):
             _check_status(unused, unused.table.unchecked_column(at), columns, options)
-    if "time" in columns and options.event is None and not columns.keys() & set(STATUSES):
+    timed = columns.keys() & {"time", "end"}
+    if timed and options.event is None and not columns.keys() & set(STATUSES):
         for at in unused.called(f"{_STATUS}|result|outcome|dead|died|failed"):
             _check_status_of_times(unused, unused.table.unchecked_column(at))
     if options.cutoff is None:
         for at in unused.called(_CUTOFF):
             _check_cutoffs(unused, unused.table.unchecked_column(at))
-    if options.cause is None:
+    if options.cause is None and not windows:
         for at in unused.called(_CAUSE):
             _check_causes(unused, unused.table.unchecked_column(at), visits="result" in columns)
     if "weights" not in columns and options.weights is None:
@@ -92,7 +94,7 @@ def check_unused(
     if "subject" not in columns and options.subject is None and not asked_for:
         found = [at for pattern in _IDENTIFIERS for at in unused.called(pattern)]
         if found and len(set(unused.table.cells[unused.rows, found[0]])) < len(unused.rows):
-            _check_subjects(unused, unused.table.unchecked_column(found[0]), named)
+            _check_subjects(unused, unused.table.unchecked_column(found[0]), named, not windows)
 
 
 def _check_status(
@@ -105,7 +107,7 @@ def _check_status(
     remedy = "A row without an event has a blank right end."
     if "interval" in columns:
         remedy = "A row without an event is written as 12+."
-    else:
+    elif "left" in columns:
         start, stop = columns["left"].name, columns["right"].name
         remedy += (
             f" If the two times are those of entry and exit, name them as entry={start!r}, "
@@ -124,7 +126,7 @@ def _check_status(
         return
     # Where right-censored rows have codes of their own, the others may be causes.
     apart = not seen.all() and not set(labels[given & seen]) & set(labels[given & ~seen])
-    from_start = data.left == 0
+    from_start, causes = data.left == 0, options.cause is None and "origin_left" not in columns
     for kind, alike in (
         ("an exact time", exact),
         ("no event", ~seen),
@@ -133,7 +135,7 @@ def _check_status(
     ):
         rows = unused.rows[given & alike]
         _, firsts, counts = np.unique(labels[given & alike], return_index=True, return_counts=True)
-        if apart and len(counts) > 1 and kind != "no event" and options.cause is None:
+        if apart and len(counts) > 1 and kind != "no event" and causes:
             return _warn_of_causes(column)
         if not apart and len(counts) > 1:
             rare, *_, usual = rows[firsts[np.argsort(counts, kind="stable")]]
@@ -209,13 +211,13 @@ def _check_frequencies(unused: Unused) -> None:
         )
 
 
-def _check_subjects(unused: Unused, column: Column, named: Sequence[Column]) -> None:
+def _check_subjects(unused: Unused, column: Column, named: Sequence[Column], spells: bool) -> None:
     """Warn of a subject who is at risk on two rows at once, within one set of named covariates."""
     subjects = unused.labels(column)
     keys = [subjects, *map(unused.labels, named)]
     earlier, later = _overlapping(unused.data, keys)
     if not len(later):
-        return _check_spells(unused, column)
+        return _check_spells(unused, column) if spells else None
     table, pair = unused.table, unused.rows[[earlier[0], later[0]]]
     others = [at for at in unused.positions if len(set(table.cells[pair, at])) > 1]
     separating = {}
@@ -227,13 +229,17 @@ def _check_subjects(unused: Unused, column: Column, named: Sequence[Column]) -> 
     if separating:
         name = min(separating, key=separating.__getitem__)
         remedy = f"Column {quoted(name)} tells them apart: give covariates={name!r}, to analyse "
-        remedy += "each of its values on its own."
+        remedy += "each of its values on its own, or choose one with where=."
+    if spells:
+        remedy += (
+            f" If the rows are spells of one follow-up, give subject={column.name!r}, and name "
+            "their starts with entry=."
+        )
     count = counted(len(np.unique(subjects[later])), "subject")
     warn(
         f"{table.source}: several rows are given for {count}, such as {column.quote(pair[0])} on "
         f"{table.listing(np.sort(pair))}, but each row is taken for another subject. {remedy} If "
-        f"the rows are spells of one follow-up, give subject={column.name!r}, and name their "
-        "starts with entry=. If they are meant to be pooled, give subject=False.",
+        "they are meant to be pooled, give subject=False.",
         UserWarning,
     )
 

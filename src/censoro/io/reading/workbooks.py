@@ -1,4 +1,4 @@
-"""Excel workbooks: the cells of each sheet, and the choice of one."""
+"""Excel and OpenDocument workbooks: the cells of each sheet, and the choice of one."""
 
 import io
 import zipfile
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from censoro.errors import DataError
-from censoro.io.reading import sheet_xml
+from censoro.io.reading import foreign, open_document, sheet_xml
 from censoro.io.reading.header import find_header, no_header, positions
 from censoro.io.reading.limits import check_size
 from censoro.io.reading.options import Options
@@ -24,17 +24,24 @@ class Sheet(NamedTuple):
     load: Callable[[], np.ndarray]
 
 
-def read_xlsx(content: bytes, source: str, options: Options) -> Table:
-    """The chosen sheet of a workbook from Excel 2007 or later."""
+def read_zipped(content: bytes, source: str, options: Options) -> Table:
+    """The chosen sheet of an .ods workbook, or of one from Excel 2007 or later."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     archive = zipfile.ZipFile(io.BytesIO(content))
     check_size(source, bytes=sum(member.file_size for member in archive.infolist()))
-    if "xl/workbook.xml" not in archive.namelist():
-        raise DataError(
-            f"{source} is a zip archive, but not an .xlsx workbook. Unpack it, or save it as .xlsx "
-            "or CSV."
-        )
+    members = archive.namelist()
+    if "mimetype" in members and archive.read("mimetype").startswith(open_document.MEDIA_TYPE):
+        with archive.open("content.xml") as xml:
+            sheets = [
+                Sheet(
+                    name, visible, partial(open_document.grid, cells, f"{source}, sheet {name!r}")
+                )
+                for name, visible, cells in open_document.sheets(xml)
+            ]
+        return _choose(sheets, source, options, "an OpenDocument")
+    if "xl/workbook.xml" not in members:
+        raise foreign.other_archive(archive, source)
     if damaged := archive.testzip():
         raise zipfile.BadZipFile(f"{damaged} fails its checksum")
     book, parts = CalamineWorkbook.from_filelike(io.BytesIO(content)), sheet_xml.parts(archive)
@@ -57,7 +64,13 @@ def read_xls(content: bytes, source: str, options: Options) -> Table:
     """The chosen sheet of an older workbook. Unlike calamine, xlrd tells errors from blanks."""
     import xlrd
 
-    book = xlrd.open_workbook(file_contents=content, formatting_info=True, logfile=io.StringIO())
+    try:
+        book = xlrd.open_workbook(
+            file_contents=content, formatting_info=True, logfile=io.StringIO()
+        )
+    except xlrd.XLRDError:
+        foreign.refuse_office(content, source)
+        raise
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -89,7 +102,7 @@ def _grid(rows: list[Any], faults: dict[tuple[int, int], str], merged: Iterable[
     return cells
 
 
-def _choose(sheets: list[Sheet], source: str, options: Options) -> Table:
+def _choose(sheets: list[Sheet], source: str, options: Options, kind: str = "an Excel") -> Table:
     names = [sheet.name for sheet in sheets]
     if options.sheet is None:
         sheets = [sheet for sheet in sheets if sheet.visible] or sheets
@@ -97,7 +110,7 @@ def _choose(sheets: list[Sheet], source: str, options: Options) -> Table:
         raise DataError(f"{source} has no sheet {options.sheet!r}. Its sheets are {names}.")
     tables = {}
     for name, _, load in sheets:
-        cells, note = load(), f"Sheet {name!r} of an Excel workbook"
+        cells, note = load(), f"Sheet {name!r} of {kind} workbook"
         lines = np.arange(1, len(cells) + 1)
         tables[name] = Table(f"{source}, sheet {name!r}", "row", cells, lines, [note])
     headers = {name: one for name, table in tables.items() if (one := find_header(table, options))}
