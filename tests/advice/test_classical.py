@@ -149,9 +149,9 @@ CURVES = [
         ).quantile(),
     ),
     (
-        "for current-status data. Use method='likelihood-ratio'",
-        lambda: npmle(VISITS).survival(1, method="cube-root"),
-        lambda: npmle(VISITS).survival(1, method="likelihood-ratio"),
+        "seen only at visits. Use method='likelihood-ratio'",
+        lambda: npmle(exact([1, 2, 3])).survival(1, method="cube-root"),
+        lambda: npmle(exact([1, 2, 3])).survival(1, method="likelihood-ratio"),
     ),
     (
         "no given. Use method='likelihood-ratio'",

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import censoro as cs
+from censoro.lifetimes.competing import quickly
+from censoro.lifetimes.curves import GridCurve
 
 INF = np.inf
 ROWS = [  # left, right, entry, cutoff, cause
@@ -220,3 +222,15 @@ def test_an_interval_far_longer_than_the_lifetime(shapes, right):
     share = integrate.quad(lambda t: second.pdf(t) * first.sf(t), 0, 40)[0]
     found = cs.log_likelihood(risks, cs.SurvivalData([0, 0], [right, right], cause=["a", "b"]))
     assert_allclose(found, np.log([1 - share, share]), atol=1e-3)
+
+
+@pytest.mark.usefixtures("x64")
+def test_the_samplers_curve_has_the_likelihood_of_any_other():
+    """With exact times inside a cell, on an edge and in the open cell."""
+    draw = np.array([[0.7, 0.2], [1.5, 0.9], [2.5, 1e-4], [INF, 750]])
+    curve = GridCurve(draw, cs.Weibull(2.0, 0.7))
+    for lifetime in (curve, cs.TimeVaryingHazards(curve, EFFECTS, CHANGES)):
+        found, expected = (
+            jax.jit(cs.log_likelihood)(one, TRUNCATED) for one in (quickly(lifetime), lifetime)
+        )
+        assert_allclose(found, expected, 1e-7, 1e-10)

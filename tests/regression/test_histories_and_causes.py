@@ -152,6 +152,12 @@ def test_a_regression_of_causes_predicts_exports_and_is_saved(exact, tmp_path):
     checked = cs.predictive_check(fit, [1, 2], by=table["x"] > 0)
     assert checked["probability"].between(0.01, 0.99).all()
 
+    # The effect of x is constant, and that of the other cause is 0.
+    for cause, truth in zip(data.causes, (1, 0), strict=True):
+        limits = fit.plot_proportionality("x", [1], 0.999, cause=cause).collections[-1]
+        lower, upper = np.array(limits.get_segments())[..., 1].T
+        np.testing.assert_array_less([lower - truth, truth - upper, upper - lower - 2.5], 0)
+
     fit.save(tmp_path / "fit.nc")
     loaded = cs.load(tmp_path / "fit.nc")
     assert (repr(loaded), loaded.data, loaded.seed) == (repr(fit), data, 0)

@@ -231,3 +231,23 @@ def test_a_prediction_follows_its_history(fitted):
     np.testing.assert_allclose(switched[..., :1], arms["RT"].draws(10))
     expected = arms["RT"].draws(20).to_numpy() * arms["RCT"].draws(30, given=20)
     np.testing.assert_allclose(switched[..., 1:], expected, atol=1e-12)
+
+
+def drawn_periods(ax):
+    """The estimates, and the half lengths of their limits."""
+    points, limits = ax.lines[-1], ax.collections[-1]
+    assert len(ax.get_legend().get_texts()) == 2
+    return points.get_ydata().astype(float), np.ptp(np.array(limits.get_segments())[..., 1], 1) / 2
+
+
+def test_the_ratios_by_period_are_near_those_of_the_npmle(fitted):
+    """`cox` fits the same model without a prior, from a history with a term for each period."""
+    estimate, limit = drawn_periods(fitted.plot_proportionality(times=[12]))
+    early = pd.DataFrame({"subject": TABLE.index, "start": 0, "early": TABLE["rct"], "late": 0})
+    history = pd.concat([early, early.assign(start=12, early=0, late=TABLE["rct"])])
+    data = cs.SurvivalData(DATA.left, DATA.right, subject=TABLE.index)
+    classical = cs.cox(data, None, "early + late", history=history).coefficients
+    np.testing.assert_array_less(abs(estimate - classical["estimate"]), classical["sd"] / 2)
+    np.testing.assert_allclose(limit / 1.96, classical["sd"], 0.15)
+    with pytest.raises(cs.ModelError, match="between 0 and the last event, 60"):
+        fitted.plot_proportionality(times=[12, 100])

@@ -52,6 +52,7 @@ def assert_exact(rows, grid):
 
 CASES = {
     "exact and intervals": (MIXED, None),
+    "all doubly truncated": (DOUBLY[:-1], EDGES),
     "doubly truncated": (DOUBLY, EDGES),
     "intervals": (INTERVALS, None),
     "exact": (EXACT, None),

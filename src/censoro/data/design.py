@@ -77,6 +77,15 @@ class Design:
         """Each part of the formula that has terms, as it was written, and those terms."""
         return [(part.name, part.terms) for part in self._parts if part.terms]
 
+    def position_of(self, term: str | None) -> int:
+        """Where the one term lies that a name means. A formula of one term needs no name."""
+        meant = [term] if term in self.terms else self.terms
+        if isinstance(term, str) and term not in self.terms:
+            meant = self.expand(term)
+        if len(meant) != 1:
+            raise ModelError(f"Name one term to plot, among {list(self.terms)}.")
+        return self.terms.index(meant[0])
+
     def matrix(self, frame: pd.DataFrame) -> np.ndarray:
         """The matrix (row, term) of other rows."""
         import pandas as pd

@@ -16,6 +16,7 @@ from censoro.data import SurvivalData
 from censoro.data.distinct import DistinctRows
 from censoro.errors import ApproximationWarning, warn
 from censoro.fitting.jobs import FitOptions, Job
+from censoro.fitting.unseen import made_up_survivors, with_fresh_tail
 from censoro.lifetimes import CompetingRisks, Lifetime
 from censoro.lifetimes.competing import Pieces, quickly
 from censoro.model.statements import observe, sample_curve
@@ -24,7 +25,7 @@ from censoro.priors.default_grid import with_default_grid, working_weibull
 from censoro.results import Posterior
 from censoro.results.checks import quadrature
 from censoro.results.competing import CompetingPosterior
-from censoro.results.curves import gather_curves
+from censoro.results.curves import GridDraws, gather_curves
 from censoro.results.extraction import own_parameters
 from censoro.results.sampled import Sampled
 from censoro.sampling.reversal import is_reversible
@@ -118,7 +119,9 @@ class CoupledJob(RefiningJob):
             with jax.enable_x64(True):
                 filled = with_default_grid(prior, data, cause, self.weibulls[k])
                 self.priors.append(filled._for_one_curve(data))
-        statements = events_apart(data)
+        statements, self.survivors = events_apart(data), made_up_survivors(self.priors[0], data)
+        if self.survivors is not None:
+            statements += events_apart(self.survivors)
         model = Partial(_model, quadrature.FEWEST_PIECES, self.priors, statements)
         super().__init__(model, seed, options, 1, share)
         self._shorten_if_large(sum(len(one.data) for one in statements))
@@ -127,6 +130,8 @@ class CoupledJob(RefiningJob):
         def posterior(k: int, data: SurvivalData, **more: Any) -> Posterior:
             parameters = own_parameters(f"curve{k}", self.priors[k], sites)
             curves = gather_curves(sites[f"curve{k}"], parameters, self.priors[k])
+            if self.survivors is not None and isinstance(curves, GridDraws):
+                curves = with_fresh_tail(curves, self.priors[k], self.seed)
             if weibull := self.weibulls[k]:
                 parameters |= weibull.draws(self.seed + k, diverging.shape)
             return Posterior(data, self.priors[k], self.seed, curves, parameters, **more)

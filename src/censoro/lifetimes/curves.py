@@ -8,7 +8,7 @@ S(given) is far too small for a float.
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import jax
 import jax.numpy as jnp
@@ -297,19 +297,41 @@ class QuickGridCurve(GridCurve):
     def _takes_differences(self) -> bool:
         return True
 
-    def log_survival(self, t: ArrayLike) -> Array:
-        """log P(T > t)."""
-        [t], (stops, increments, cumulative) = self._times(t), self._columns
+    def _look_up(self, t: Array, side: Literal["left", "right"]) -> tuple[Array, ...]:
+        """Whether t is in the open cell; H at its cell's start; the base's since; and the ratio.
+
+        That is h_j over the base's chance of an event in the cell, so h_j share is the ratio times
+        the base's chance of one by t. An edge belongs to the cell on that `side`.
+        """
+        stops, increments, cumulative = self._columns
         edges = lax.stop_gradient(stops[0, :-1])
         at_edges = -self._base(np.arange(len(stops))[:, None]).log_survival(jnp.append(0.0, edges))
         at_edges = jnp.broadcast_to(at_edges, stops.shape)
-        # The open cell has the base's own hazard, and no use for this ratio of chances.
         ratio = jnp.expm1(-increments[:, :-1]) / jnp.expm1(-jnp.maximum(jnp.diff(at_edges), 1e-100))
-        table = jnp.stack([cumulative[:, :-1], at_edges, jnp.pad(ratio, ((0, 0), (0, 1)))], axis=-1)
+        # The open cell has the base's own hazard, and no use for the ratio.
+        ratio = jnp.pad(ratio, ((0, 0), (0, 1)), constant_values=0.5)
+        table = jnp.stack([cumulative[:, :-1], at_edges, ratio], axis=-1)
 
         method = "compare_all" if len(edges) <= _FEW_EDGES else "scan"
-        cell = jnp.searchsorted(edges, t, "right", method=method)
+        cell = jnp.searchsorted(edges, t, side, method=method)
         before, at_edge, ratio = jnp.moveaxis(table[self._members, cell], -1, 0)
         depth = jnp.maximum(-self._base(self._members).log_survival(t) - at_edge, 0.0)
-        failed = jnp.minimum(-ratio * jnp.expm1(-depth), 1 - 2.0**-53)
-        return self._or_nan(jnp.where(cell < len(edges), jnp.log1p(-failed), -depth) - before)
+        return cell == len(edges), before, depth, ratio
+
+    def log_survival(self, t: ArrayLike) -> Array:
+        """log P(T > t)."""
+        beyond, before, depth, ratio = self._look_up(self._times(t)[0], "right")
+        return self._or_nan(jnp.where(beyond, -depth, jnp.log1p(-_failed(ratio, depth))) - before)
+
+    def log_hazard(self, t: ArrayLike) -> Array:
+        """The log of the density over the survival function."""
+        if not isinstance(base := self._base(self._members), Family):
+            return super().log_hazard(t)
+        beyond, _, depth, ratio = self._look_up(self._times(t)[0], "left")
+        log_ratio = log_or_minus_inf(ratio / (1 - _failed(ratio, depth))) - depth
+        return self._or_nan(base.log_hazard(t) + jnp.where(beyond, 0.0, log_ratio))
+
+
+def _failed(ratio: Array, depth: Array) -> Array:
+    """h_j share, which rounding may not take to 1."""
+    return jnp.minimum(-ratio * jnp.expm1(-depth), 1 - 2.0**-53)

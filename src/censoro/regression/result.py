@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,11 +13,13 @@ from jax.tree_util import Partial
 
 from censoro.data import SurvivalData, coverage
 from censoro.data.covariates import frame_to_predict
+from censoro.data.labels import position_of_cause
 from censoro.errors import ModelError
 from censoro.lifetimes import TimeVaryingHazards
 from censoro.lifetimes.layers import without_baseline
 from censoro.lifetimes.wrappers import MODELS
 from censoro.priors.dirichlet import without_edges
+from censoro.regression import proportionality
 from censoro.regression.baselines import AnyBaseline
 from censoro.regression.coding import Coding
 from censoro.regression.model import Form, RowCovariates, frailties, lifetime_at
@@ -37,6 +40,7 @@ from censoro.summaries.tables import summarise, summarise_open, with_probability
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,6 +121,43 @@ class Regression(ChainResult):
         parts = self._predicted(covariates)
         posteriors = [Posterior._from_extract(part, source, self.seed) for part in parts]
         return posteriors[0] if single else Groups(dict(zip(frame.index, posteriors, strict=True)))
+
+    def plot_proportionality(
+        self,
+        term: str | None = None,
+        times: Any = None,
+        level: float = 0.95,
+        *,
+        cause: Hashable | None = None,
+        ax: Axes | None = None,
+        **style: Any,
+    ) -> Axes:
+        """Draw a term's log hazard ratio in each of a few periods, beside its constant value.
+
+        If hazards are proportional, the periods differ only by chance. Their limits come from a
+        normal approximation, and allow for every kind of censoring and truncation.
+
+        Args:
+            term: One of the coefficients' names. It may be left out if there is only one.
+            times: Where one period ends and the next begins. By default they share out the events.
+            level: That of the limits.
+            cause: Under competing risks, the cause whose hazard is checked.
+            ax: The matplotlib axes to draw on, by default new ones.
+            style: Goes to matplotlib's `plot`, for the points.
+        """
+        if self._form.model != "ph":
+            raise ModelError("Only a regression with model='ph' assumes proportional hazards.")
+        causes, (design, _, scale) = self.data.causes, self._coding.terms
+        position = position_of_cause(causes, cause) if causes or cause is not None else None
+        index, own = design.position_of(term), self._hazards[position or 0]
+        edges = proportionality.period_edges(self.data, position, times)
+        change, sd = proportionality.changes_by_period(self._rows(), position, index, edges)
+        constant = own.parameters(level).iloc[index]
+        by_period = constant["estimate"] + change / scale[index], sd / scale[index]
+        name = f"Log hazard ratio of {design.terms[index]}" + f" for {cause}" * bool(causes)
+        return proportionality.draw_periods(
+            self.data, edges, by_period, constant, level, name, ax, style
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the draws, rows, formula and priors to the netCDF file `path`, for `censoro.load`.

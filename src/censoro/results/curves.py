@@ -81,7 +81,7 @@ class Draws(ABC):
             return np.append(atoms, atoms[-1] if ends else np.inf)[passed + index]
 
         by_draw = np.broadcast_to(amounts, (*self.shape, amounts.shape[-1]))
-        return self._gathered(map(one, self._each(), by_draw.reshape(-1, amounts.shape[-1])))
+        return self._gathered(map(one, self._each(), np.concatenate(by_draw)))
 
     def area(self, start: float, times: np.ndarray) -> np.ndarray:
         """The integral of S(t | T > start) from `start` to each later time, (chain, draw, time)."""

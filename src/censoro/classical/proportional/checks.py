@@ -135,7 +135,8 @@ class CoxChecks(Coefficients):
             ax: The matplotlib axes to draw on, by default new ones.
             **style: For the curve's line.
         """
-        residuals, terms, k = self._residuals(), self._covariates.terms, self._position_of(term)
+        residuals, terms = self._residuals(), self._covariates.terms
+        k = terms.design.position_of(term)
         likelihood, constant = residuals.likelihood, self._coefficients()[1][k]
         scale = transformed_times(likelihood, transform)
         grid = np.linspace(scale.min(), scale.max(), 200)
@@ -188,15 +189,6 @@ class CoxChecks(Coefficients):
         import pandas as pd
 
         return pd.RangeIndex(len(self.data)) if self.data._index is None else self.data._index
-
-    def _position_of(self, term: str | None) -> int:
-        terms = self._covariates.terms
-        meant = [term] if term in terms.names else terms.names
-        if isinstance(term, str) and term not in terms.names:
-            meant = terms.design.expand(term)
-        if len(meant) != 1:
-            raise ModelError(f"Name one term to plot, among {list(terms.names)}.")
-        return terms.names.index(meant[0])
 
 
 def _mark_times(ax: Axes, times: np.ndarray, scale: np.ndarray, transform: str) -> None:
