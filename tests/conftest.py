@@ -54,6 +54,8 @@ SLOW = {"kernel", "model", "sampling"}
 SLOW_EXAMPLES = (
     "[competing-risks.md]",
     "[changing-covariates.md]",
+    "[comparing.md]",
+    "[numpyro.md]",
     "[origin.md]",
     "[incubation]",
     "test_haemophilia_rows",

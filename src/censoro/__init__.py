@@ -58,6 +58,7 @@ with _paused_collection():
         Weibull,
         log_likelihood,
     )
+    from censoro.loading import load
     from censoro.model.statements import observe, sample_curve
     from censoro.priors import DirichletPrior
     from censoro.regression import Regression, regress
@@ -70,7 +71,6 @@ with _paused_collection():
         to_arviz,
     )
     from censoro.results.exact import ExactPosterior
-    from censoro.loading import load
 
 __version__ = _version("censoro")
 
