@@ -417,6 +417,11 @@ def test_order_weights_and_units_do_not_matter(method, intervals, seed):
     other = other.sample(frac=1, random_state=seed).assign(z=lambda t: 10 * t["z"])
     other[["left", "right"] if intervals else "time"] *= 365.25
     one, two = (quiet(t, method=method, num_resamples=3) for t in (table, other))
+    if one._solution.outcome == two._solution.outcome == "wandering":
+        # An open cycle may magnify rounding at each step, so the steps are compared before it has.
+        assert one.cycle["z"].min() < 10 * slope(two) < one.cycle["z"].max()
+        options = {"method": method, "num_resamples": 3, "max_iterations": 40}
+        one, two = (quiet(t, **options) for t in (table, other))
     np.testing.assert_allclose(one.coefficients, 10 * two.coefficients, atol=1e-7)
     np.testing.assert_allclose(one.intercept + np.log(365.25), two.intercept, atol=1e-7)
 
