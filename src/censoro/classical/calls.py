@@ -95,7 +95,7 @@ def npmle(
 def _curve_estimate(given: SurvivalData, shen: bool, max_iterations: int) -> CurveEstimate:
     """Turnbull's estimate or Shen's, with a warning if it does not exist or was not reached."""
     data = given._with_spells_joined()
-    truncated = np.isfinite(data.cutoff[data.weights > 0]).any()
+    truncated = data._truncated
     if truncated or (data.causes and not shen and not is_right_censored(data)):
         return _mass_estimate(given, data, max_iterations)
     if shen:

@@ -116,6 +116,11 @@ class BaseData(ABC):
         [vars(merged)["weights"]] = read_only([np.bincount(index, data.weights)])
         return merged, index
 
+    @property
+    def _truncated(self) -> bool:
+        """Whether some subject has a finite cutoff."""
+        return bool((np.isfinite(self.cutoff) & (self.weights > 0)).any())
+
     def _without_subjects(self) -> Self:
         """The same rows, of which no two are known to be of one subject."""
         return self

@@ -185,11 +185,6 @@ class CensoredOriginData(BaseData):
         names = [*_COLUMNS, "cutoff"]
         return pd.DataFrame(dict(zip(names, map(np.array, self.tree_flatten()[0]), strict=False)))
 
-    @property
-    def _truncated(self) -> bool:
-        """Whether some subject has a finite cutoff."""
-        return bool((np.isfinite(self.cutoff) & (self.weights > 0)).any())
-
     def _without_cutoffs(self) -> Self:
         """The same windows, as if every row would have been seen however late its end."""
         if self._cutoff is None:

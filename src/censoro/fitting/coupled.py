@@ -35,7 +35,7 @@ def needs_nuts(data: SurvivalData) -> bool:
     """Whether no conjugate sampler serves the rows."""
     if data.causes:
         return bool(data._couples_causes.any())
-    return bool(np.isfinite(data.cutoff[data.weights > 0]).any()) and not is_reversible(data)
+    return data._truncated and not is_reversible(data)
 
 
 class RefiningJob(Job):

@@ -19,7 +19,7 @@ def job_for(parts: list[Specification], seed: int, options: FitOptions) -> Job |
     """The job that fits one specification, or that of each cause."""
     if parts[0].cause is None:
         return RegressionJob(parts[0], seed, options)
-    return (CoupledCausesJob if parts[0].form.by_nuts else CausesJobs)(parts, seed, options)
+    return (CoupledCausesJob if parts[0].form.by_nuts else SeparateCausesJobs)(parts, seed, options)
 
 
 class RegressionJob(Job):
@@ -37,7 +37,7 @@ class RegressionJob(Job):
         return Regression._of(self.specification, self.seed, sites, diverging)
 
 
-class CausesJobs(Jobs):
+class SeparateCausesJobs(Jobs):
     """A regression for each cause, where the likelihood has a factor for each."""
 
     def __init__(self, parts: list[Specification], seed: int, options: FitOptions) -> None:

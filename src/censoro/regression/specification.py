@@ -21,8 +21,7 @@ def form_of(name: str, coding: Coding, rows: CodedRows) -> Form:
     """That of the model of this name, for these rows."""
     data = rows.data
     strata, clusters = (len(one.values) if one else 0 for one in (coding.strata, coding.clusters))
-    truncated = np.isfinite(data.cutoff[data.weights > 0]).any()
-    by_nuts = truncated or rows.spanned or (data.causes and data._couples_causes.any())
+    by_nuts = data._truncated or rows.spanned or (data.causes and data._couples_causes.any())
     return Form(name, strata, clusters, bool(by_nuts))
 
 

@@ -62,8 +62,7 @@ class Reversal(NamedTuple):
 
 def is_reversible(data: SurvivalData) -> bool:
     """Whether the rows are truncated on the right, and not also on the left."""
-    counted = data.weights > 0
-    return bool(np.isfinite(data.cutoff[counted]).any() and not data.entry[counted].any())
+    return data._truncated and not data.entry[data.weights > 0].any()
 
 
 def reverse_rows(data: SurvivalData, edges: Any = ()) -> tuple[SurvivalData, Reversal]:
